@@ -1,0 +1,1 @@
+"""Proven global optima of AC optimal power flow."""

@@ -1,0 +1,1 @@
+"""Pure geometry, vectorised over bus pairs."""

@@ -1,0 +1,1 @@
+"""The AC problem for Ipopt, and its starting points."""

@@ -1,0 +1,1 @@
+"""The immutable per-unit network, its topology, and operating points."""

@@ -1,0 +1,1 @@
+"""Spatial branch-and-bound: tasks, tightening, branching, the tree and checkpoints."""

@@ -1,0 +1,38 @@
+"""The executor interface: submit tasks one by one, and collect them as they end, in any order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from sbb_lrqc.budget import Budget
+
+# A picklable pure function of the executor's context, which each worker receives once.
+Task = Callable[[Any, Budget], Any]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ticket: int
+    value: Any  # None if the task failed
+    failure: str | None = None  # why the task gave no value, after any retries
+    seconds: float = 0.0  # on the worker
+    seconds_in: Mapping[str, float] = field(default_factory=dict)  # of these, inside each solver
+    solves: Mapping[str, int] = field(default_factory=dict)
+
+
+class Executor(Protocol):
+    @property
+    def capacity(self) -> int:
+        """How many tasks can run at once. On a cluster this changes as nodes come and go."""
+
+    def now(self) -> float:
+        """A monotonic clock in seconds. A simulated executor supplies its own."""
+
+    def submit(self, task: Task, seconds: float) -> int:
+        """Queue `task` with a budget of `seconds`, and return the ticket of its one Outcome."""
+
+    def collect(self, timeout: float) -> list[Outcome]:
+        """The outcomes that are ready, waiting at most `timeout` seconds for the first."""
+
+    def close(self) -> None:
+        """Cancel all tasks and release the workers, promptly."""
