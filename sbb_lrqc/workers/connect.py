@@ -1,0 +1,28 @@
+"""The choice between threads and Ray."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.workers.executor import Executor
+from sbb_lrqc.workers.running import usable_cores
+from sbb_lrqc.workers.threads import ThreadExecutor
+
+
+@contextmanager
+def open_executor(
+    context: Any,
+    *,
+    workers: int | None = None,
+    ray: str | None = None,
+    cancelled: threading.Event | None = None,
+) -> Iterator[Executor]:
+    """An executor that calls each task as `task(context, budget)`, and is closed on leaving."""
+    if workers is not None and workers < 1:
+        raise InputError(f"the number of workers must be at least 1, not {workers}")
+    if ray is not None:
+        raise InputError("this version runs on threads only")
+    with closing(ThreadExecutor(context, workers or usable_cores())) as executor:
+        yield executor

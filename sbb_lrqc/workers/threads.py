@@ -1,0 +1,75 @@
+"""Workers as threads of this process, which share one context. The solvers release the GIL."""
+
+import itertools
+import threading
+import time
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.workers.executor import Outcome, Task
+from sbb_lrqc.workers.running import limit_blas, run_task
+
+CLOSE_SECONDS = 2.0
+
+
+class ThreadExecutor:
+    def __init__(self, context: Any, workers: int) -> None:
+        self._context = context
+        self._tickets = itertools.count()
+        self._waiting: SimpleQueue[tuple[int, Task, float] | None] = SimpleQueue()
+        self._ready: SimpleQueue[Outcome] = SimpleQueue()
+        self._closed = threading.Event()
+        self._blas = limit_blas()
+        # Daemons, so that a solver that ignores its budget cannot keep the process alive.
+        self._threads = [
+            threading.Thread(target=self._work, name=f"sbb-lrqc-{k}", daemon=True) for k in range(workers)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def capacity(self) -> int:
+        return len(self._threads)
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def submit(self, task: Task, seconds: float) -> int:
+        if self._closed.is_set():
+            raise RuntimeError("the executor is closed")
+        ticket = next(self._tickets)
+        self._waiting.put((ticket, task, seconds))
+        return ticket
+
+    def collect(self, timeout: float) -> list[Outcome]:
+        return drain(self._ready, timeout)
+
+    def close(self) -> None:
+        if self._closed.is_set():
+            return
+        self._closed.set()
+        for _ in self._threads:
+            self._waiting.put(None)
+        end = time.monotonic() + CLOSE_SECONDS
+        try:
+            for thread in self._threads:
+                thread.join(max(0.0, end - time.monotonic()))
+        finally:
+            self._blas.restore_original_limits()
+
+    def _work(self) -> None:
+        while (job := self._waiting.get()) is not None and not self._closed.is_set():
+            ticket, task, seconds = job
+            self._ready.put(run_task(ticket, task, self._context, Budget(seconds, self._closed)))
+
+
+def drain(queue: SimpleQueue[Any], timeout: float) -> list[Any]:
+    """All that is in `queue`, waiting at most `timeout` seconds for the first item."""
+    items = []
+    with suppress(Empty):
+        items.append(queue.get(timeout=min(max(0.0, timeout), threading.TIMEOUT_MAX / 2)))
+        while True:
+            items.append(queue.get_nowait())
+    return items
