@@ -1,0 +1,79 @@
+"""MATPOWER's gencost matrix as per-unit polynomials and convex segments."""
+
+import numpy as np
+
+from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.formats.case import LARGEST, Case, Rows
+from sbb_lrqc.formats.columns import Cost, CostModel
+from sbb_lrqc.network.model import Polynomials, Segments
+
+# Breakpoints printed to a few digits bend a straight stretch slightly the wrong way. A curve passes if its
+# greatest segment, which is the cost that MATPOWER minimises, overshoots no breakpoint by more than this
+# fraction of the curve's largest cost.
+CONVEXITY_TOLERANCE = 1e-6
+MAX_BREAKPOINTS = 1000
+
+
+def read_costs(case: Case, gen: Rows, base: float, *, free: bool) -> tuple[Polynomials, Segments]:
+    """The costs of the outputs [pg, qg] of the generators in service; all zero if `free`."""
+    if free or not len(gen):
+        cost = Rows(case, "gencost", np.zeros((0, Cost.COST)), np.zeros(0, int))
+    else:
+        cost = _rows_in_service(case, gen)
+    model, count = cost[Cost.MODEL], cost[Cost.NCOST]
+    cost.refuse(~np.isin(model, list(CostModel)), "has a cost model other than 1 or 2", Cost.MODEL)
+    cost.refuse((count < 0) | (count != np.round(count)), "has a bad number of cost terms", Cost.NCOST)
+    piecewise = model == CostModel.PW_LINEAR
+    terms, needed = cost.values[:, Cost.COST :], np.where(piecewise, 2 * count, count)
+    cost.refuse(needed > terms.shape[1], "has fewer values than it announces", Cost.NCOST)
+    used = np.arange(terms.shape[1]) < needed[:, None]
+    cost.refuse((used & ~(abs(terms) <= LARGEST)).any(axis=1), "has a NaN, infinite or huge cost")
+
+    coefficients = np.zeros((3, 2 * len(gen)))
+    coefficients[:, np.flatnonzero(~piecewise)] = _coefficients(cost.where(~piecewise))
+    constant, linear, quadratic = coefficients
+    return (
+        Polynomials(quadratic * base**2, linear * base, constant),
+        _segments(cost.where(piecewise), np.flatnonzero(piecewise), base),
+    )
+
+
+def _rows_in_service(case: Case, gen: Rows) -> Rows:
+    """One row for each active output, then one for each reactive output if the case prices those."""
+    cost, total = case.rows("gencost", needs=Cost.COST), len(case.fields["gen"])
+    if len(cost) not in (total, 2 * total):
+        cause = f"gencost has {len(cost)} rows; {total} generators need {total}, or {2 * total} with Q costs"
+        case.fail(cause, "gencost")
+    return cost.where(gen.index if len(cost) == total else np.r_[gen.index, gen.index + total])
+
+
+def _coefficients(cost: Rows) -> Floats:
+    """The constant, linear and quadratic terms. A row lists its highest power first."""
+    terms = cost.values[:, Cost.COST :]
+    power = cost[Cost.NCOST][:, None] - 1 - np.arange(terms.shape[1])
+    cubic = ((power > 2) & (terms != 0)).any(axis=1)
+    cost.refuse(cubic, "is a cubic or higher cost; only polynomials up to quadratic are modelled")
+    coefficients = np.array([terms.sum(axis=1, where=power == degree) for degree in range(3)])
+    cost.refuse(coefficients[2] < 0, "is a non-convex cost: its quadratic term is negative")
+    return coefficients
+
+
+def _segments(cost: Rows, output: Ints, base: float) -> Segments:
+    count = cost[Cost.NCOST].astype(int)
+    cause = f"is a piecewise-linear cost, which needs 2 to {MAX_BREAKPOINTS} points"
+    cost.refuse((count < 2) | (count > MAX_BREAKPOINTS), cause, Cost.NCOST)
+    points = count.max(initial=0)
+    used = np.arange(points) < count[:, None]
+    pairs = cost.values[:, Cost.COST : Cost.COST + 2 * points]
+    x, y = np.where(used, pairs[:, 0::2], np.nan), np.where(used, pairs[:, 1::2], np.nan)
+    cost.refuse((np.diff(x) < 1 / LARGEST).any(axis=1), "has breakpoints that do not increase")
+
+    slope = np.diff(y) / np.diff(x / base)
+    intercept = y[:, :-1] - slope * x[:, :-1] / base
+    greatest = y
+    for k in range(points - 1):
+        greatest = np.fmax(greatest, slope[:, [k]] * x / base + intercept[:, [k]])
+    slack = CONVEXITY_TOLERANCE * abs(y).max(axis=1, where=used, initial=0, keepdims=True)
+    cost.refuse((greatest > y + slack).any(axis=1), "is a non-convex cost: its slope falls at a breakpoint")
+    real = used[:, 1:]
+    return Segments(np.repeat(output, count - 1), slope[real], intercept[real])

@@ -1,0 +1,65 @@
+"""Rows that tie a generator's P to its Q, as MATPOWER's makeAvl, hasPQcap and makeApq define them."""
+
+import numpy as np
+
+from sbb_lrqc.arrays import Bools, Floats
+from sbb_lrqc.formats.case import Rows
+from sbb_lrqc.formats.columns import Gen
+from sbb_lrqc.network.model import Couplings
+
+
+def read_couplings(gen: Rows, base: float) -> Couplings:
+    _check_curves(gen)
+    generator, p, q, lower, upper = np.hstack(
+        [
+            _power_factors(gen),
+            _curve_side(gen, +1, Gen.QC1MAX, Gen.QC2MAX, Gen.QMAX),
+            _curve_side(gen, -1, Gen.QC1MIN, Gen.QC2MIN, Gen.QMIN),
+        ]
+    )
+    return Couplings(generator.astype(int), p, q, lower / base, upper / base)
+
+
+def _power_factors(gen: Rows) -> Floats:
+    """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its nonzero Q limit over PMIN."""
+    reactive = (gen[Gen.QMIN] != 0) | (gen[Gen.QMAX] != 0)
+    chosen = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & reactive
+    load = gen.where(chosen)
+    load.refuse(
+        (load[Gen.QMIN] != 0) & (load[Gen.QMAX] != 0),
+        "is a dispatchable load (PMIN < PMAX = 0), so one of its Q limits must be 0 to set its power factor",
+        Gen.QMIN,
+        Gen.QMAX,
+    )
+    load.require_finite(Gen.PMIN, Gen.QMIN, Gen.QMAX)
+    zero = np.zeros(len(load))
+    return _unit_rows(chosen, load[Gen.QMIN] + load[Gen.QMAX], -load[Gen.PMIN], zero, zero)
+
+
+def _check_curves(gen: Rows) -> None:
+    corners = Gen.QC1MIN, Gen.QC1MAX, Gen.QC2MIN, Gen.QC2MAX
+    gen.require_finite(Gen.PC1, Gen.PC2)
+    curved = gen.where((gen[Gen.PC1] != 0) | (gen[Gen.PC2] != 0))
+    curved.require_finite(*corners)
+    # A curve that only repeats a fixed Q is exempt.
+    curved = curved.where((curved.values[:, [Gen.QMAX, *corners]] != curved[Gen.QMIN][:, None]).any(axis=1))
+    backwards = curved[Gen.PC1] >= curved[Gen.PC2]
+    curved.refuse(backwards, "has a capability curve without PC1 < PC2", Gen.PC1, Gen.PC2)
+    empty = (curved[Gen.QC1MAX] <= curved[Gen.QC1MIN]) & (curved[Gen.QC2MAX] <= curved[Gen.QC2MIN])
+    curved.refuse(empty, "has an empty capability curve", *corners)
+
+
+def _curve_side(gen: Rows, sign: int, first: Gen, second: Gen, limit: Gen) -> Floats:
+    """The line from (PC1, first) to (PC2, second), where it cuts the box: its top for sign +1, else its foot."""
+    start, run, rise = gen[Gen.PC1], gen[Gen.PC2] - gen[Gen.PC1], gen[second] - gen[first]
+    with np.errstate(all="ignore"):  # generators without a curve, and infinite P limits
+        reach = np.array([gen[Gen.PMIN], gen[Gen.PMAX]]) - start
+        at_ends = gen[first] + np.where(rise == 0, 0, reach * rise / run)
+        bound = sign * (run * gen[first] - rise * start)
+    cuts = (run > 0) & (sign * at_ends < sign * gen[limit]).any(axis=0)
+    return _unit_rows(cuts, -sign * rise[cuts], sign * run[cuts], np.full(cuts.sum(), -np.inf), bound[cuts])
+
+
+def _unit_rows(chosen: Bools, p: Floats, q: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Scaled to length 1, so that a residual is a distance in the PQ plane."""
+    return np.vstack([np.flatnonzero(chosen), np.array([p, q, lower, upper]) / np.hypot(p, q)])

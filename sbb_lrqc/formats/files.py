@@ -1,0 +1,83 @@
+"""Writing files so that a failure never costs the old contents."""
+
+import errno
+import os
+import secrets
+import stat
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats.case import one_line
+
+_STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
+
+
+def write_atomic(path: str | os.PathLike[str], data: str | bytes) -> None:
+    """Replace the file whole or not at all. A link is followed; a device or a pipe is written in place."""
+    content = data.encode(errors="replace") if isinstance(data, str) else data
+    target = Path(path)
+    try:
+        if str(target) in _STREAMS:
+            # Even when redirected to a file: replacing or reopening it would lose the rest of the output.
+            sys.stdout.flush()
+            with os.fdopen(_STREAMS[str(target)], "wb", closefd=False) as stream:
+                stream.write(content)
+        elif _is_special(target):
+            target.write_bytes(content)
+        else:
+            _replace(target.resolve(), content)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise _cannot_write(path, error) from None
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    """Fail now, and not after a long run, if `write_atomic` could not write here. Changes nothing."""
+    target = Path(path)
+    try:
+        if str(target) not in _STREAMS and not _is_special(target):
+            probe = _beside(target.resolve())
+            probe.touch(exist_ok=False)
+            probe.unlink()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise _cannot_write(path, error) from None
+
+
+def _is_special(target: Path) -> bool:
+    """Whether the target is a device or a pipe. Fails on one that must not be overwritten."""
+    try:
+        mode = target.stat().st_mode
+    except FileNotFoundError:
+        return False
+    if stat.S_ISDIR(mode):
+        raise OSError(errno.EISDIR, "it is a folder")
+    if not os.access(target, os.W_OK):
+        raise OSError(errno.EACCES, "it is read-only")
+    return not stat.S_ISREG(mode)
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+
+
+def _replace(target: Path, content: bytes) -> None:
+    temporary = _beside(target)
+    try:
+        # Not tempfile, whose files only their owner can read.
+        with temporary.open("xb") as stream:
+            with suppress(OSError):  # a new file, or a file system without permissions
+                temporary.chmod(stat.S_IMODE(target.stat().st_mode))
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        temporary.replace(target)
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def _cannot_write(path: str | os.PathLike[str], error: Exception) -> InputError:
+    missing = isinstance(error, FileNotFoundError)
+    cause = "its folder does not exist" if missing else getattr(error, "strerror", None) or error
+    return InputError(f"cannot write {one_line(os.fspath(path))}: {one_line(cause)}")

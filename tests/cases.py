@@ -1,0 +1,94 @@
+"""Seeded random networks with every awkward feature of the model."""
+
+import numpy as np
+
+from sbb_lrqc.formats.load import load
+
+BASE = 100.0
+
+
+def random_case(seed, buses, *, angle_limits=True):
+    """A meshed PYPOWER-style case of two or more buses.
+
+    Voltages are drawn first, and loads and limits are fitted round their flows, so the case is feasible:
+    its VM, VA, PG and QG columns hold a feasible point, though not an optimal one.
+    """
+    rng = np.random.default_rng([seed, buses])
+    ids = rng.permutation(3 * buses)[:buses] + 1
+    source, target = _meshed(rng, buses)
+    count = len(source)
+    impedance = rng.uniform(0.005, 0.04, count) + 1j * rng.uniform(0.08, 0.3, count)
+    charging = rng.uniform(0, 0.08, count)
+    ratio = np.where(_some(rng, count, 0.25), rng.uniform(0.96, 1.04, count), 0)
+    shift = np.where(_some(rng, count, 0.15), rng.uniform(-4, 4, count), 0)
+    shunt = _some(rng, buses, 0.3) * (rng.uniform(0, 3, buses) + 1j * rng.uniform(-8, 15, buses))
+
+    vm, va = rng.uniform(0.98, 1.03, buses), rng.uniform(-5, 5, buses)
+    va -= va[0]
+    voltage = vm * np.exp(1j * np.radians(va))
+    vf = voltage[source] / (np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(shift)))
+    vt = voltage[target]
+    sf = BASE * vf * np.conj((vf - vt) / impedance + 0.5j * charging * vf)
+    st = BASE * vt * np.conj((vt - vf) / impedance + 0.5j * charging * vt)
+    injection = shunt.conj() * vm**2
+    np.add.at(injection, source, sf)
+    np.add.at(injection, target, st)
+
+    # Exporting buses get a generator, and the reference bus gets two.
+    at = np.r_[0, 0, 1 + np.flatnonzero((injection.real[1:] > 0) | _some(rng, buses - 1, 0.1))]
+    units = len(at)
+    pg = np.maximum(injection.real[at], 0) + rng.uniform(10, 40, units)
+    qg = injection.imag[at] / np.bincount(at)[at] + rng.uniform(0, 10, units)
+    demand = -injection
+    np.add.at(demand, at, pg + 1j * qg)
+
+    bus = np.zeros((buses, 13))
+    bus[:, :6] = np.c_[ids, np.ones(buses), demand.real, demand.imag, shunt.real, shunt.imag]
+    bus[:, 6:11] = np.c_[np.ones(buses), vm, va, np.full(buses, 230), np.ones(buses)]
+    bus[:, 11:] = np.c_[rng.uniform(1.05, 1.1, buses), rng.uniform(0.9, 0.95, buses)]
+    bus[at, 1], bus[0, 1] = 2, 3
+
+    gen = np.zeros((units, 21))
+    gen[:, :5] = np.c_[ids[at], pg, qg, qg + rng.uniform(20, 80, units), qg - rng.uniform(20, 80, units)]
+    gen[:, 5:8] = np.c_[vm[at], np.full(units, BASE), np.ones(units)]
+    gen[:, 8:10] = np.c_[pg * rng.uniform(1.3, 3, units), pg * rng.choice([0, 0.3], units)]
+
+    gencost = np.tile([2.0, 0, 0, 3, 0, 0, 0], (units, 1))
+    gencost[:, 4] = _some(rng, units, 0.6) * rng.uniform(0.005, 0.08, units)
+    gencost[:, 5:] = np.c_[rng.uniform(10, 50, units), rng.uniform(0, 100, units)]
+
+    flow = np.maximum(abs(sf), abs(st))
+    rating = np.where(_some(rng, count, 0.3), 1.1 * flow + 2, rng.choice([0, 1], count) * (3 * flow + 100))
+    angle = va[source] - va[target]
+    limits = np.c_[angle - rng.uniform(3, 30, count), angle + rng.uniform(3, 30, count)]
+    branch = np.zeros((count, 13))
+    branch[:, :6] = np.c_[ids[source], ids[target], impedance.real, impedance.imag, charging, rating]
+    branch[:, 8:11] = np.c_[ratio, shift, np.ones(count)]
+    branch[:, 11:] = limits if angle_limits else (-360, 360)
+    return {
+        "name": f"random{buses}_{seed}",
+        "version": "2",
+        "baseMVA": BASE,
+        "bus": bus,
+        "gen": gen,
+        "branch": branch,
+        "gencost": gencost,
+    }
+
+
+def random_network(seed, buses, *, angle_limits=True):
+    return load(random_case(seed, buses, angle_limits=angle_limits))
+
+
+def _some(rng, size, share):
+    """A random mask with at least one entry set."""
+    return rng.permutation(size) < max(1, round(share * size))
+
+
+def _meshed(rng, buses):
+    """A ring with chords, and two parallel branches, one each way."""
+    start = np.arange(buses if buses > 2 else 1)
+    chords = [rng.choice(buses, 2, replace=False) for _ in range(buses // 3)]
+    ends = rng.permuted(np.vstack([np.c_[start, (start + 1) % buses], *chords]), axis=1)
+    same, opposite = ends[rng.integers(len(ends), size=2)]
+    return np.vstack([ends, same, opposite[::-1]]).T
