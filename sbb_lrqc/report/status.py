@@ -1,0 +1,31 @@
+"""How a run ended."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """How a run ended. Each member equals its name in the JSON: `result.status == "optimal"`."""
+
+    OPTIMAL = "optimal"  # a checked point, and a safe bound within the requested gap of it
+    INFEASIBLE = "infeasible"  # proven: no operating point exists
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    STALLED = "stalled"  # the solvers cannot get any further
+    INTERRUPTED = "interrupted"  # Ctrl-C or SIGTERM
+    BOUNDED = "bounded"  # bound: the relaxation gave a safe bound
+    CONVERGED = "converged"  # tighten: no bound moves any more
+    ROUND_LIMIT = "round_limit"  # tighten: the requested rounds are done
+    FEASIBLE = "feasible"  # local: a checked point
+    NO_SOLUTION = "no_solution"  # local: no point, which proves nothing
+    COMPLETE = "complete"  # study: every row has ended
+
+    @property
+    def exit_code(self) -> int:
+        match self:
+            case Status.INFEASIBLE:
+                return 3
+            case Status.TIME_LIMIT | Status.NODE_LIMIT | Status.STALLED | Status.NO_SOLUTION:
+                return 4
+            case Status.INTERRUPTED:
+                return 130
+        return 0
