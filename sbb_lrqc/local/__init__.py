@@ -1,1 +1,1 @@
-"""The AC problem for Ipopt, and its starting points."""
+"""Local solutions of the AC problem by Ipopt, their starting points, and the power flow."""

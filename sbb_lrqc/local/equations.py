@@ -1,0 +1,132 @@
+"""The nonlinear rows of the polar AC problem, with exact sparse first and second derivatives."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sbb_lrqc.arrays import Complexes, Floats, Ints
+from sbb_lrqc.network.model import Network
+
+# The lower triangle of a Hessian in one arc's coordinates (θ_near, θ_far, V_near, V_far).
+_FIRST, _SECOND = np.tril_indices(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The distinct positions among a list of sparse terms, and the position that each term adds to."""
+
+    rows: Ints
+    columns: Ints
+    slot: Ints
+
+    @classmethod
+    def of(cls, rows: Ints, columns: Ints, width: int) -> Self:
+        keys, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
+        return cls(keys // width, keys % width, slot)
+
+    def total(self, *terms: Floats) -> Floats:
+        return _sums(self.slot, np.concatenate([term.ravel() for term in terms]), len(self.rows))
+
+
+class Arcs(NamedTuple):
+    """Each arc's power S = own · V_near² + V_near V_far · turn, and its gradient in the arc's coordinates."""
+
+    vm: Floats
+    near: Floats
+    far: Floats
+    turn: Complexes
+    power: Complexes
+    gradient: Complexes
+
+
+class Equations:
+    """Rows [P drawn at each bus, Q drawn at each bus, |S|² / 2S̄ of each rated arc] of x = [va, vm].
+
+    An arc is one end of a branch: all from ends, then all to ends. Dividing by 2S̄ makes a thermal row's
+    residual read as per-unit power, whatever the rating.
+    """
+
+    def __init__(self, network: Network) -> None:
+        branches, size = network.branches, len(network.buses)
+        yff, yft, ytf, ytt = branches.admittances
+        self.buses = size
+        self.near, self.far = np.r_[branches.source, branches.target], np.r_[branches.target, branches.source]
+        self.own, self.mutual = np.r_[yff, ytt].conj(), np.r_[yft, ytf].conj()
+        self.shunt = network.buses.shunt.conj()
+        ratings = np.tile(branches.rating, 2)
+        self.rated = np.flatnonzero(np.isfinite(ratings))
+        self.rating = ratings[self.rated]
+        self.rows = 2 * size + len(self.rated)
+
+        # Absent shunts stay out of the pattern, so that a lone bus's rows are seen to be empty.
+        self._g, self._b = np.flatnonzero(self.shunt.real), np.flatnonzero(self.shunt.imag)
+        columns = np.stack([self.near, self.far, size + self.near, size + self.far])
+        near, thermal = np.tile(self.near, 4), np.tile(np.arange(2 * size, self.rows), 4)
+        self.jacobian_pattern = Pattern.of(
+            np.r_[near, size + near, thermal, self._g, size + self._b],
+            np.r_[
+                np.tile(columns.ravel(), 2), columns[:, self.rated].ravel(), size + np.r_[self._g, self._b]
+            ],
+            2 * size,
+        )
+        first, second, vm = columns[_FIRST].ravel(), columns[_SECOND].ravel(), size + np.arange(size)
+        self.hessian_pattern = Pattern.of(
+            np.r_[np.maximum(first, second), vm], np.r_[np.minimum(first, second), vm], 2 * size
+        )
+
+    def arcs(self, x: Floats) -> Arcs:
+        va, vm = x[: self.buses], x[self.buses : 2 * self.buses].copy()
+        near, far = vm[self.near], vm[self.far]
+        turn = self.mutual * np.exp(1j * (va[self.near] - va[self.far]))
+        cross = near * far * turn
+        gradient = np.array([1j * cross, -1j * cross, 2 * self.own * near + far * turn, near * turn])
+        return Arcs(vm, near, far, turn, self.own * near**2 + cross, gradient)
+
+    def values(self, arcs: Arcs) -> Floats:
+        shunt = self.shunt * arcs.vm**2
+        p = shunt.real + _sums(self.near, arcs.power.real, self.buses)
+        q = shunt.imag + _sums(self.near, arcs.power.imag, self.buses)
+        return np.concatenate([p, q, abs(arcs.power[self.rated]) ** 2 / (2 * self.rating)])
+
+    def jacobian(self, arcs: Arcs) -> Floats:
+        """Values at `jacobian_pattern`."""
+        thermal = (arcs.power[self.rated].conj() * arcs.gradient[:, self.rated]).real / self.rating
+        shunt = 2 * self.shunt * arcs.vm
+        return self.jacobian_pattern.total(
+            arcs.gradient.real, arcs.gradient.imag, thermal, shunt.real[self._g], shunt.imag[self._b]
+        )
+
+    def hessian(self, arcs: Arcs, multipliers: Floats) -> Floats:
+        """Values at `hessian_pattern` of Σ multiplier · ∇² row."""
+        price = multipliers[: self.buses] + 1j * multipliers[self.buses : 2 * self.buses]
+        thermal = np.zeros(len(self.near))
+        thermal[self.rated] = multipliers[2 * self.buses : self.rows] / self.rating
+        # ∇²(|S|²/2) = Re(S* ∇²S) + Re(∇S* ∇Sᵀ), so a rating adds to the weight on ∇²S.
+        weight = (price[self.near] + thermal * arcs.power).conj()
+        turn = weight * arcs.turn
+        angles, by_near, by_far = (
+            arcs.near * arcs.far * turn.real,
+            arcs.far * turn.imag,
+            arcs.near * turn.imag,
+        )
+        curvature = np.array(
+            [
+                *(-angles,),
+                *(angles, -angles),
+                *(-by_near, by_near, 2 * (weight * self.own).real),
+                *(-by_far, by_far, turn.real, np.zeros_like(angles)),
+            ]
+        )
+        curvature += thermal * (arcs.gradient[_FIRST].conj() * arcs.gradient[_SECOND]).real
+        return self.hessian_pattern.total(curvature, 2 * (price.conj() * self.shunt).real)
+
+
+@lru_cache(maxsize=4)
+def equations_of(network: Network) -> Equations:
+    return Equations(network)
+
+
+def _sums(index: Ints, terms: Floats, size: int) -> Floats:
+    return np.bincount(index, terms, size).astype(float, copy=False)
