@@ -7,6 +7,7 @@ from typing import Any
 
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.workers.executor import Executor
+from sbb_lrqc.workers.ray_executor import RayExecutor
 from sbb_lrqc.workers.running import usable_cores
 from sbb_lrqc.workers.threads import ThreadExecutor
 
@@ -19,10 +20,17 @@ def open_executor(
     ray: str | None = None,
     cancelled: threading.Event | None = None,
 ) -> Iterator[Executor]:
-    """An executor that calls each task as `task(context, budget)`, and is closed on leaving."""
+    """An executor that calls each task as `task(context, budget)`, and is closed on leaving.
+
+    `ray` is None for threads, or "local", "auto" or "HOST:PORT". Ray starts in the background: capacity
+    is 0 at first, and `collect` raises what goes wrong, unless `cancelled` is set by then.
+    """
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
-    if ray is not None:
-        raise InputError("this version runs on threads only")
-    with closing(ThreadExecutor(context, workers or usable_cores())) as executor:
+    executor: Executor
+    if ray is None:
+        executor = ThreadExecutor(context, workers or usable_cores())
+    else:
+        executor = RayExecutor(context, ray, workers, cancelled)
+    with closing(executor):
         yield executor

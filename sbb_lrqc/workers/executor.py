@@ -5,9 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.errors import InputError
 
 # A picklable pure function of the executor's context, which each worker receives once.
 Task = Callable[[Any, Budget], Any]
+
+
+class ClusterError(InputError):
+    """Ray failed to start, or was lost. Outcomes that were collected before it still hold."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,11 @@ class Executor(Protocol):
         """Queue `task` with a budget of `seconds`, and return the ticket of its one Outcome."""
 
     def collect(self, timeout: float) -> list[Outcome]:
-        """The outcomes that are ready, waiting at most `timeout` seconds for the first."""
+        """The outcomes that are ready, waiting at most `timeout` seconds for the first.
+
+        On Ray it also returns early when `capacity` changes, and raises InputError if the cluster is
+        unusable.
+        """
 
     def close(self) -> None:
         """Cancel all tasks and release the workers, promptly."""

@@ -3,6 +3,8 @@
 import logging
 import os
 import time
+import traceback
+from collections.abc import Callable
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -13,13 +15,15 @@ from sbb_lrqc.workers.executor import Outcome, Task
 log = logging.getLogger(__name__)
 
 
-def run_task(ticket: int, task: Task, context: Any, budget: Budget) -> Outcome:
+def run_task(
+    ticket: int, task: Task, context: Any, budget: Budget, on_traceback: Callable[[str], None] = log.debug
+) -> Outcome:
     start = time.perf_counter()
     value, failure = None, None
     try:
         value = task(context, budget)
     except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
-        log.debug("task %d failed", ticket, exc_info=True)
+        on_traceback(f"task {ticket} failed\n{traceback.format_exc()}")
         failure = describe(error)
     seconds = time.perf_counter() - start
     return Outcome(ticket, value, failure, seconds, dict(budget.seconds_in), dict(budget.solves))

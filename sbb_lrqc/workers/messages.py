@@ -1,0 +1,53 @@
+"""What a RayExecutor and its pool tell each other. Only the executor and the workers unpickle payloads."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Patience:
+    """How long a fault is waited out, and how often it is forgiven."""
+
+    overrun: float = 1.5  # a task is hung after this multiple of its budget...
+    grace: float = 30.0  # ...plus these seconds
+    crashes: int = 3  # a task fails once it has lost this many workers on nodes that still live...
+    losses: int = 10  # ...or this many in all, since it may be what kills the nodes
+    silence: int = 30  # seconds without an answer from the head until it counts as lost
+    start: int = 120  # the same, before its first answer
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The executor's first message."""
+
+    context: bytes
+    workers: int | None
+    patience: Patience
+
+
+@dataclass(frozen=True)
+class Job:
+    """Each later message of the executor, until None ends the pool."""
+
+    ticket: int
+    task: bytes
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Done:
+    ticket: int
+    outcome: bytes
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """Sent when it changes, and as a heartbeat whenever the head has answered."""
+
+    workers: int
+
+
+@dataclass(frozen=True)
+class Notice:
+    level: int  # of the logging module
+    text: str
