@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.formats.case import LARGEST, Case, Rows
 from sbb_lrqc.formats.columns import Branch, Bus, BusType, Gen
 from sbb_lrqc.formats.costs import read_costs
@@ -21,7 +21,7 @@ def build_network(case: Case, ignore: Collection[str] = ()) -> Network:
     every_bus = case.rows("bus", needs=Bus.VMIN + 1)
     gen = case.rows("gen", needs=Gen.PMIN + 1, pads=Gen.APF + 1)
     branch = case.rows("branch", needs=Branch.BR_STATUS + 1, pads=Branch.ANGMAX + 1)
-    base = _base_mva(case)
+    base = case.base_mva()
 
     _check_numbering(every_bus)
     live = every_bus[Bus.BUS_TYPE] != BusType.NONE
@@ -29,10 +29,10 @@ def build_network(case: Case, ignore: Collection[str] = ()) -> Network:
         case.fail("the case has no bus in service", "bus")
     bus = every_bus.where(live)
     gen.require_numbers(Gen.GEN_STATUS)
-    gen = gen.where((gen[Gen.GEN_STATUS] > 0) & live[_find(every_bus, gen, Gen.GEN_BUS)])
+    gen = gen.where((gen[Gen.GEN_STATUS] > 0) & live[gen.find(Gen.GEN_BUS, every_bus)])
     status = branch[Branch.BR_STATUS]
     branch.refuse((status != 0) & (status != 1), "has a status other than 0 or 1", Branch.BR_STATUS)
-    attached = live[_find(every_bus, branch, Branch.F_BUS)] & live[_find(every_bus, branch, Branch.T_BUS)]
+    attached = live[branch.find(Branch.F_BUS, every_bus)] & live[branch.find(Branch.T_BUS, every_bus)]
     branch = branch.where((status == 1) & attached)
 
     generators, branches = _generators(gen, bus, base), _branches(branch, bus, base)
@@ -54,15 +54,6 @@ def angle_limits(angmin: Floats, angmax: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def _base_mva(case: Case) -> float:
-    if "baseMVA" not in case.fields:
-        case.fail("the case has no baseMVA")
-    base = case.fields["baseMVA"]
-    if not isinstance(base, float) or not 1 / LARGEST < base < LARGEST:
-        case.fail("baseMVA must be one positive number", "baseMVA")
-    return base
-
-
 def _check_numbering(bus: Rows) -> None:
     bus.require_finite(Bus.BUS_I)
     ids = bus[Bus.BUS_I]
@@ -72,15 +63,6 @@ def _check_numbering(bus: Rows) -> None:
     repeated[np.unique(ids, return_index=True)[1]] = False
     bus.refuse(repeated, "has a duplicate bus number", Bus.BUS_I)
     bus.refuse(~np.isin(bus[Bus.BUS_TYPE], list(BusType)), "has a type other than 1 to 4", Bus.BUS_TYPE)
-
-
-def _find(bus: Rows, elements: Rows, column: Gen | Branch) -> Ints:
-    """The position in `bus` of the bus that each element names."""
-    ids = bus[Bus.BUS_I]
-    order = np.argsort(ids)
-    found = order[np.searchsorted(ids[order], elements[column]).clip(max=len(ids) - 1)]
-    elements.refuse(ids[found] != elements[column], "names an unknown bus", column)
-    return found
 
 
 def _references(bus: Rows, generators: Generators, branches: Branches) -> Bools:
@@ -115,7 +97,7 @@ def _generators(gen: Rows, bus: Rows, base: float) -> Generators:
     gen.require_range(Gen.QMIN, Gen.QMAX)
     return Generators(
         row=gen.index + 1,
-        bus=_find(bus, gen, Gen.GEN_BUS),
+        bus=gen.find(Gen.GEN_BUS, bus),
         pmin=gen[Gen.PMIN] / base,
         pmax=gen[Gen.PMAX] / base,
         qmin=gen[Gen.QMIN] / base,
@@ -127,7 +109,7 @@ def _branches(branch: Rows, bus: Rows, base: float) -> Branches:
     branch.require_finite(Branch.BR_R, Branch.BR_X, Branch.BR_B, Branch.TAP, Branch.SHIFT)
     branch.require_numbers(Branch.RATE_A)
     branch.require_range(Branch.ANGMIN, Branch.ANGMAX)
-    source, target = _find(bus, branch, Branch.F_BUS), _find(bus, branch, Branch.T_BUS)
+    source, target = branch.find(Branch.F_BUS, bus), branch.find(Branch.T_BUS, bus)
     impedance = branch[Branch.BR_R] + 1j * branch[Branch.BR_X]
     ratio, rating = np.where(branch[Branch.TAP] == 0, 1.0, branch[Branch.TAP]), branch[Branch.RATE_A]
     branch.refuse(source == target, "is a self loop", Branch.F_BUS, Branch.T_BUS)

@@ -9,6 +9,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats.columns import Bus
 
 LARGEST = 1e30  # of a value that must be finite: its products and squares must not overflow
 
@@ -38,13 +39,19 @@ class Case:
         place = f"{self.origin}, line {lines[min(row, len(lines) - 1)]}" if len(lines) else self.origin
         raise InputError(f"{place}: {cause}")
 
+    def base_mva(self) -> float:
+        if "baseMVA" not in self.fields:
+            self.fail("the case has no baseMVA")
+        base = self.fields["baseMVA"]
+        if not isinstance(base, int | float) or not 1 / LARGEST < base < LARGEST:
+            self.fail("baseMVA must be one positive number", "baseMVA")
+        return float(base)
+
     def rows(self, name: str, *, needs: int, pads: int = 0) -> "Rows":
         """A matrix that must have `needs` columns, padded with zeros to `pads`."""
         if name not in self.fields:
             self.fail(f"the case has no {name} matrix")
         matrix = self.fields[name]
-        if not isinstance(matrix, np.ndarray) or matrix.ndim != 2 or matrix.dtype != float:
-            self.fail(f"{name} must be a matrix of real numbers", name)
         if matrix.size == 0:
             matrix = np.zeros((0, needs))
         if matrix.shape[1] < needs:
@@ -69,6 +76,13 @@ class Rows:
 
     def where(self, keep: Bools | Ints) -> "Rows":
         return Rows(self.case, self.name, self.values[keep], self.index[keep])
+
+    def find(self, column: IntEnum, bus: "Rows") -> Ints:
+        """The position in `bus` of the bus that each row names in `column`."""
+        ids = bus[Bus.BUS_I]
+        self.refuse(~np.isin(self[column], ids), "names an unknown bus", column)
+        order = np.argsort(ids)
+        return order[np.searchsorted(ids[order], self[column])]
 
     def refuse(self, bad: Bools, cause: str, *columns: IntEnum) -> None:
         """Fail at the first bad row, quoting its values in `columns`."""

@@ -20,6 +20,13 @@ def read_couplings(gen: Rows, base: float) -> Couplings:
     return Couplings(generator.astype(int), p, q, lower / base, upper / base)
 
 
+def without_power_factor(gen: Floats) -> Floats:
+    """For formats in which a load's P and Q are independent: PMAX = 0 becomes 1e-10 MW, which unties them."""
+    freed = gen.copy()
+    freed[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = 1e-10
+    return freed
+
+
 def _power_factors(gen: Rows) -> Floats:
     """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its nonzero Q limit over PMIN."""
     reactive = (gen[Gen.QMIN] != 0) | (gen[Gen.QMAX] != 0)
@@ -50,7 +57,7 @@ def _check_curves(gen: Rows) -> None:
 
 
 def _curve_side(gen: Rows, sign: int, first: Gen, second: Gen, limit: Gen) -> Floats:
-    """The line from (PC1, first) to (PC2, second), where it cuts the box: its top for sign +1, else its foot."""
+    """The line from (PC1, first) to (PC2, second), where it cuts the box; an upper limit if sign is +1."""
     start, run, rise = gen[Gen.PC1], gen[Gen.PC2] - gen[Gen.PC1], gen[second] - gen[first]
     with np.errstate(all="ignore"):  # generators without a curve, and infinite P limits
         reach = np.array([gen[Gen.PMIN], gen[Gen.PMAX]]) - start

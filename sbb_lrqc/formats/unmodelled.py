@@ -42,6 +42,8 @@ FEATURES = {
         "three-phase elements", ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink")
     ),
     "ziploads": Feature("voltage-dependent loads", ("zip_loads",)),
+    "branchshunts": Feature("rated branches with shunt conductance or unequal charging", ("branch_shunts",)),
+    "asymmetry": Feature("impedances that differ by direction", ("branch_r_asym", "branch_x_asym")),
 }
 IGNORABLE = (*FEATURES, "costs", "all")
 
@@ -54,10 +56,12 @@ def ignore_names(ignore: str | Iterable[str]) -> frozenset[str]:
 
 
 def screen(case: Case, ignore: Collection[str]) -> tuple[str, ...]:
-    """The names of what the case holds and the network will lack. Fails on any that `ignore` does not cover."""
-    ignored = []
+    """The names of what the case holds and the network will lack. Fails on any that is not in `ignore`."""
+    # A converter lists under "unmodelled" what it has already left out.
+    listed = case.fields.get("unmodelled")
+    fields, ignored = {**case.fields, **(listed if isinstance(listed, Mapping) else {})}, []
     for name, feature in FEATURES.items():
-        held = [field for field in feature.fields if _in_use(case.fields.get(field), feature.status)]
+        held = [field for field in feature.fields if _in_use(fields.get(field), feature.status)]
         if not held:
             continue
         what = f"{feature.description} ({held[0]})"

@@ -1,0 +1,1 @@
+"""A small evaluator for the MATLAB that case files use. It never runs outside code."""
