@@ -22,7 +22,9 @@ OPTIONS: dict[str, str | int | float] = {
     "acceptable_iter": 5,
     # A relaxed bound makes points too cheap, and moving back inside it unbalances the buses of short lines.
     "bound_relax_factor": 0.0,
-    "mu_strategy": "adaptive",
+    "mu_strategy": "adaptive",  # a third fewer iterations on PGLib than the monotone default
+    "mumps_pivot_order": 0,  # minimum degree, which suits power networks and is quick to compute
+    "mumps_mem_percent": 100,  # the default reserves ten times the estimate; Ipopt adds more on demand
 }
 
 # MUMPS keeps global state, and cyipopt holds the GIL while it solves, so taking turns costs nothing.

@@ -47,7 +47,7 @@ def random_start(network: Network, rng: np.random.Generator) -> OperatingPoint:
     height = rng.uniform() + rng.uniform() * rng.uniform(-0.5, 0.5, len(buses))
     vm = buses.vmin + np.clip(height, 0, 1) * (buses.vmax - buses.vmin)
     # Wide spreads wind round loops, and narrow ones converge most often.
-    theta = rng.uniform() ** 2 * rng.uniform(pairs.lower, pairs.upper)
+    theta = rng.uniform() ** 2 * (pairs.lower + rng.random(len(pairs)) * (pairs.upper - pairs.lower))
     pg, qg = np.split(rng.uniform(*_output_range(network)), 2)
     return start_from(network, vm, theta, pg, qg)
 
