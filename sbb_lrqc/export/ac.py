@@ -1,0 +1,241 @@
+"""The AC problem as a Pyomo model, in polar form or in lifted rectangular form."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sbb_lrqc.arrays import Floats
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
+from sbb_lrqc.relaxations.box import Box, Interval
+
+Model = Any  # Pyomo is untyped, and its components are attributes made at run time
+
+
+def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = False) -> Model:
+    """The AC problem within `box`, as a ConcreteModel: per unit, radians, and `cost` per hour.
+
+    Components are indexed by the sets `buses` (file ids), `generators` and `branches` (file rows), and
+    `pairs` (two bus ids). Both forms have vm, pg, qg, pf, qf, pt, qt, w = V², and each pair's
+    c + js = V_i conj(V_j). The polar form has the variables vm and va, with w, c and s as expressions. The
+    rectangular form has the variables vr, vi, w, c and s, with vm as an expression. It raises InputError
+    where angle limits could be met with a full turn round a loop, which it cannot tell from none.
+    """
+    pairs = bus_pairs(network)
+    forest, box = spanning_forest(network, pairs), box or Box.of(network, pairs)
+    ids = network.buses.id
+    m = pyo.ConcreteModel(network.name)
+    m.buses = pyo.Set(initialize=ids.tolist())
+    m.generators = pyo.Set(initialize=network.generators.row.tolist())
+    m.branches = pyo.Set(initialize=network.branches.row.tolist())
+    m.pairs = pyo.Set(
+        initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2
+    )
+    if rectangular:
+        _refuse_windings(network, pairs, box)
+        _rectangular_voltages(m, network, forest, box)
+    else:
+        _polar_voltages(m, network, forest, box)
+    _skews(m, pairs, box)
+    _generators(m, network)
+    _flows(m, network, pairs, box)
+    _balance(m, network)
+    _cost(m, network)
+    return m
+
+
+def _polar_voltages(m: Model, network: Network, forest: Forest, box: Box) -> None:
+    m.vm = _variable(m.buses, box.vm, start=1.0)
+    m.va = _variable(m.buses, _bus_angles(network, forest, box), start=network.buses.angle[forest.root])
+    m.w = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2)
+    m.c = pyo.Expression(m.pairs, rule=lambda m, i, j: m.vm[i] * m.vm[j] * pyo.cos(m.va[i] - m.va[j]))
+    m.s = pyo.Expression(m.pairs, rule=lambda m, i, j: m.vm[i] * m.vm[j] * pyo.sin(m.va[i] - m.va[j]))
+    m.angle_limit = pyo.Constraint(m.pairs)
+    for (i, j), low, high, linked in _each(m.pairs, *box.theta, forest.linked):
+        theta = m.va[i] - m.va[j]
+        if linked:
+            m.angle_limit[i, j] = low, theta, high
+        elif high - low < 2 * np.pi:  # holds modulo 2π
+            m.angle_limit[i, j] = pyo.cos(theta - (low + high) / 2) >= pyo.cos((high - low) / 2)
+
+
+def _rectangular_voltages(m: Model, network: Network, forest: Forest, box: Box) -> None:
+    buses, pairs, (vmin, vmax) = network.buses, bus_pairs(network), box.vm
+    real, imaginary = _sector(box.vm, _bus_angles(network, forest, box))
+    product = Interval(vmin[pairs.source] * vmin[pairs.target], vmax[pairs.source] * vmax[pairs.target])
+    cosine, sine = _sector(product, box.theta)
+    m.vr, m.vi = _variable(m.buses, real, start=1.0), _variable(m.buses, imaginary)
+    m.w = _variable(m.buses, Interval(vmin**2, vmax**2), start=1.0)
+    m.c, m.s = _variable(m.pairs, cosine, start=1.0), _variable(m.pairs, sine)
+    m.vm = pyo.Expression(m.buses, rule=lambda m, i: pyo.sqrt(m.w[i]))
+
+    vr, vi, w, c, s = m.vr, m.vi, m.w, m.c, m.s
+    m.w_link = pyo.Constraint(m.buses, rule=lambda _, i: w[i] == vr[i] ** 2 + vi[i] ** 2)
+    m.c_link = pyo.Constraint(m.pairs, rule=lambda _, i, j: c[i, j] == vr[i] * vr[j] + vi[i] * vi[j])
+    m.s_link = pyo.Constraint(m.pairs, rule=lambda _, i, j: s[i, j] == vi[i] * vr[j] - vr[i] * vi[j])
+    # Implied by the links, but it is what gives a global solver a useful first bound.
+    m.cone = pyo.Constraint(m.pairs, rule=lambda _, i, j: c[i, j] ** 2 + s[i, j] ** 2 <= w[i] * w[j])
+
+    m.reference = pyo.Constraint(m.buses)
+    for i, angle in _each(buses.id[buses.reference], buses.angle[buses.reference]):
+        m.reference[i] = pyo.cos(angle) * vi[i] == pyo.sin(angle) * vr[i]  # the bounds pick the half line
+    m.angle_lower, m.angle_upper, m.angle_limit = (pyo.Constraint(m.pairs) for _ in range(3))
+    for (i, j), low, high in _each(m.pairs, *box.theta):
+        if high - low <= np.pi:
+            m.angle_lower[i, j] = pyo.cos(low) * s[i, j] >= pyo.sin(low) * c[i, j]
+            m.angle_upper[i, j] = pyo.cos(high) * s[i, j] <= pyo.sin(high) * c[i, j]
+        elif high - low < 2 * np.pi:  # not convex, so no pair of half planes will do
+            along = pyo.cos((low + high) / 2) * c[i, j] + pyo.sin((low + high) / 2) * s[i, j]
+            m.angle_limit[i, j] = along >= pyo.cos((high - low) / 2) * pyo.sqrt(w[i] * w[j])
+
+
+def _skews(m: Model, pairs: Pairs, box: Box) -> None:
+    """Limits on atan2(V_j, V_i), where the voltage limits do not imply them."""
+    vi, vj = box.vm.at(pairs.source), box.vm.at(pairs.target)
+    implied = np.arctan2(vj.lower, vi.upper), np.arctan2(vj.upper, vi.lower)
+    m.skew_lower, m.skew_upper = pyo.Constraint(m.pairs), pyo.Constraint(m.pairs)
+    for (i, j), low, high, least, most in _each(m.pairs, *box.skew, *implied):
+        if low > least:
+            m.skew_lower[i, j] = pyo.cos(low) ** 2 * m.w[j] >= pyo.sin(low) ** 2 * m.w[i]
+        if high < most:
+            m.skew_upper[i, j] = pyo.cos(high) ** 2 * m.w[j] <= pyo.sin(high) ** 2 * m.w[i]
+
+
+def _generators(m: Model, network: Network) -> None:
+    generators, couplings = network.generators, network.couplings
+    m.pg = _variable(m.generators, Interval(generators.pmin, generators.pmax))
+    m.qg = _variable(m.generators, Interval(generators.qmin, generators.qmax))
+    m.couplings = pyo.ConstraintList()
+    rows = generators.row[couplings.generator]
+    for g, p, q, low, high in _each(rows, couplings.p, couplings.q, couplings.lower, couplings.upper):
+        m.couplings.add((low, p * m.pg[g] + q * m.qg[g], high))
+
+
+def _flows(m: Model, network: Network, pairs: Pairs, box: Box) -> None:
+    """S = conj(Y_own) w_near + conj(Y_mutual) (c ± js) enters each end of each branch."""
+    branches, ids, vmax = network.branches, network.buses.id, box.vm.upper
+    yff, yft, ytf, ytt = branches.admittances
+    keys = list(m.pairs)
+    for end, near, far, own, mutual, signs in (
+        ("f", branches.source, branches.target, yff.conj(), yft.conj(), pairs.sign),
+        ("t", branches.target, branches.source, ytt.conj(), ytf.conj(), -pairs.sign),
+    ):
+        most = np.minimum(branches.rating, vmax[near] * (abs(own) * vmax[near] + abs(mutual) * vmax[far]))
+        p, q = (_add(m, f"{part}{end}", _variable(m.branches, Interval(-most, most))) for part in "pq")
+        names = f"p{end}_law", f"q{end}_law", f"s{end}_limit"
+        p_law, q_law, limit = (_add(m, name, pyo.Constraint(m.branches)) for name in names)
+        columns = ids[near], pairs.of_branch, signs, own, mutual, branches.rating
+        for row, i, pair, sign, a, b, rating in _each(m.branches, *columns):
+            c, s = m.c[keys[pair]], sign * m.s[keys[pair]]
+            p_law[row] = p[row] == a.real * m.w[i] + b.real * c - b.imag * s
+            q_law[row] = q[row] == a.imag * m.w[i] + b.imag * c + b.real * s
+            if rating < np.inf:
+                limit[row] = p[row] ** 2 + q[row] ** 2 <= rating**2
+
+
+def _balance(m: Model, network: Network) -> None:
+    buses, branches = network.buses, network.branches
+    for part, output, at_source, at_target, shunt, demand in (
+        ("p", m.pg, m.pf, m.pt, buses.shunt.real, buses.demand.real),
+        ("q", m.qg, m.qf, m.qt, -buses.shunt.imag, buses.demand.imag),
+    ):
+        surplus = [-y * m.w[i] for i, y in _each(m.buses, shunt)]
+        for g, bus in _each(m.generators, network.generators.bus):
+            surplus[bus] += output[g]
+        for row, source, target in _each(m.branches, branches.source, branches.target):
+            surplus[source] -= at_source[row]
+            surplus[target] -= at_target[row]
+        balance = _add(m, f"{part}_balance", pyo.Constraint(m.buses))
+        for i, supply, load in _each(m.buses, surplus, demand):
+            balance[i] = supply == load
+
+
+def _cost(m: Model, network: Network) -> None:
+    polynomials, segments = network.polynomials, network.segments
+    outputs = [*m.pg.values(), *m.qg.values()]
+    keys = [(part, g) for part in "pq" for g in m.generators]
+    m.piecewise = pyo.Set(initialize=[keys[k] for k in np.unique(segments.output)], dimen=2)
+    m.piecewise_cost = pyo.Var(m.piecewise, initialize=0.0)
+    m.segments = pyo.ConstraintList()
+    for k, slope, intercept in _each(segments.output, segments.slope, segments.intercept):
+        m.segments.add(m.piecewise_cost[keys[k]] >= slope * outputs[k] + intercept)
+    terms = [a * x**2 for x, a in _each(outputs, polynomials.quadratic) if a]
+    terms += [b * x for x, b in _each(outputs, polynomials.linear) if b]
+    m.cost = pyo.Objective(expr=sum([*terms, *m.piecewise_cost.values()], float(polynomials.constant.sum())))
+
+
+def _refuse_windings(network: Network, pairs: Pairs, box: Box) -> None:
+    """Limited angles sum to 0 round a loop, but c and s only make them sum to a multiple of 2π.
+
+    They agree if no loop of a basis reaches 2π. The basis is each pair's shortest loop through earlier pairs.
+    """
+    size, limited = len(network.buses), np.flatnonzero(pairs.limited)
+    reach = np.maximum(_angle_reach(network, pairs, box), 1e-12)  # csgraph takes a zero for no edge
+    order = limited[np.argsort(reach[limited], kind="stable")]
+    ends = np.array([pairs.source[order], pairs.target[order]], np.int32)
+    island = np.arange(size)
+    for k, (i, j) in enumerate(ends.T):
+        if island[i] != island[j]:
+            island[island == island[i]] = island[j]
+            continue
+        earlier = sparse.csr_array((reach[order[:k]], tuple(ends[:, :k])), shape=(size, size))
+        spare = max(2 * np.pi - reach[order[k]], 0.0)
+        if csgraph.dijkstra(earlier, directed=False, indices=i, limit=spare)[j] >= spare:
+            raise InputError(
+                f"the rectangular form cannot express the angle limits round the loop through buses "
+                f"{network.buses.id[i]} and {network.buses.id[j]}, which add up to a full turn; "
+                "use the polar form"
+            )
+
+
+def _angle_reach(network: Network, pairs: Pairs, box: Box) -> Floats:
+    """The greatest |θ| of each pair. A rating keeps θ near the angle at which the current vanishes."""
+    branches, vmin, (yff, yft, _, _) = network.branches, box.vm.lower, network.branches.admittances
+    reach = np.maximum(-box.theta.lower, box.theta.upper)
+    peak = abs(yft) * vmin[branches.source] * vmin[branches.target]
+    idle = abs(np.angle(-yft * yff.conj()))
+    held = np.flatnonzero((branches.rating < peak) & (reach[pairs.of_branch] + idle <= np.pi))
+    np.minimum.at(reach, pairs.of_branch[held], idle[held] + np.arcsin(branches.rating[held] / peak[held]))
+    return reach
+
+
+def _bus_angles(network: Network, forest: Forest, box: Box) -> Interval:
+    buses = network.buses
+    middle = np.where(
+        buses.reference, buses.angle, buses.angle[forest.root] + forest.paths @ box.theta.middle
+    )
+    radius = np.where(buses.reference, 0.0, abs(forest.paths) @ box.theta.width / 2)
+    return Interval(middle - radius, middle + radius)
+
+
+def _sector(radius: Interval, angle: Interval) -> tuple[Interval, Interval]:
+    """The ranges of r cos θ and r sin θ."""
+
+    def extent(direction: float) -> Floats:
+        away = abs((angle.middle - direction + np.pi) % (2 * np.pi) - np.pi)
+        cosine = np.cos(np.maximum(away - angle.width / 2, 0.0))
+        return np.maximum(radius.lower * cosine, radius.upper * cosine)
+
+    real, imaginary = (-extent(np.pi), extent(0.0)), (-extent(-np.pi / 2), extent(np.pi / 2))
+    return Interval(*np.sort(real, axis=0)), Interval(*np.sort(imaginary, axis=0))  # rounding may cross them
+
+
+def _variable(index: Any, bounds: Interval, start: Floats | float = 0.0) -> Any:
+    limits = {key: (low, high) for key, low, high in _each(index, *bounds)}
+    return pyo.Var(index, bounds=limits, initialize=dict(_each(index, np.clip(start, *bounds))))
+
+
+def _add(m: Model, name: str, component: Any) -> Any:
+    m.add_component(name, component)
+    return component
+
+
+def _each(*columns: Any) -> Sequence[tuple[Any, ...]]:
+    """The rows of parallel columns, in plain Python numbers: NumPy's would capture Pyomo's operators."""
+    plain = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns)
+    return list(zip(*plain, strict=True))

@@ -1,0 +1,122 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from cases import random_network
+from test_local_cases import FEATURES, build, line, shifter_ring, two_buses
+
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.export.ac import ac_model
+from sbb_lrqc.local.solve import first_point
+from sbb_lrqc.network.point import branch_flows
+from sbb_lrqc.network.topology import bus_pairs
+from sbb_lrqc.relaxations.box import Box
+
+FORMS = pytest.mark.parametrize("rectangular", [False, True], ids=["polar", "rectangular"])
+
+
+@pytest.fixture
+def minimum(tmp_path):
+    """SCIP's global minimum of a model, or None if it is infeasible."""
+    pyscipopt = pytest.importorskip("pyscipopt")
+
+    def solve(model, gap=1e-5):
+        scip, path = pyscipopt.Model(), str(tmp_path / "model.nl")
+        model.write(path)
+        scip.hideOutput()
+        scip.readProblem(path)
+        scip.setParams({"limits/gap": gap, "limits/totalnodes": 5000, "heuristics/multistart/freq": -1})
+        scip.optimize()
+        assert scip.getStatus() in ("optimal", "gaplimit", "infeasible")
+        return scip.getObjVal() if scip.getNSols() else None
+
+    return solve
+
+
+def worst_residual(m, network, point):
+    """Puts `point` into the model, and returns the most by which it breaks a row or a bound."""
+    pairs, (sf, st), v = bus_pairs(network), branch_flows(network, point), point.voltage
+    product = v[pairs.source] * v[pairs.target].conj()
+    values = {"vm": point.vm, "va": point.va, "vr": v.real, "vi": v.imag, "w": point.vm**2}
+    values |= {"c": product.real, "s": product.imag, "pg": point.pg, "qg": point.qg}
+    values |= {"pf": sf.real, "qf": sf.imag, "pt": st.real, "qt": st.imag}
+    for variable in m.component_objects(pyo.Var):
+        for entry, value in zip(variable.values(), values.get(variable.name, []), strict=True):
+            entry.set_value(float(value), skip_validation=True)
+    rows = [(row.lb, pyo.value(row.body), row.ub) for row in m.component_data_objects(pyo.Constraint)]
+    rows += [(entry.lb, entry.value, entry.ub) for entry in m.component_data_objects(pyo.Var)]
+    lower, value, upper = np.array(rows, float).T
+    return np.nanmax(np.r_[lower - value, value - upper])
+
+
+@FORMS
+@pytest.mark.parametrize("seed", range(4))
+def test_our_optimum_satisfies_the_model_at_our_cost(seed, rectangular):
+    network = random_network(seed, 8, angle_limits=seed % 2 == 0)
+    found, m = first_point(network, Budget())[0], ac_model(network, rectangular=rectangular)
+    assert worst_residual(m, network, found.point) < 1e-7
+    assert pyo.value(m.cost) == pytest.approx(found.cost)
+
+
+@FORMS
+@pytest.mark.parametrize("name", [name for name in FEATURES if name != "nothing at all"])
+def test_scip_gets_the_cost_of_each_feature(name, rectangular, minimum):
+    network, expected = FEATURES[name]
+    assert minimum(ac_model(network, rectangular=rectangular)) == pytest.approx(expected, abs=2e-3)
+
+
+def test_scip_gets_our_cost_on_a_meshed_network(minimum):
+    network = random_network(0, 3)
+    expected = first_point(network, Budget())[0].cost
+    assert minimum(ac_model(network, rectangular=True), gap=1e-4) == pytest.approx(expected, rel=2e-4)
+
+
+@FORMS
+def test_users_can_extend_the_model_by_file_ids(rectangular, minimum):
+    m = ac_model(two_buses(), rectangular=rectangular)
+    assert (list(m.vm), list(m.pg), list(m.pf), list(m.c)) == ([10, 20], [2, 4], [2], [(10, 20)])
+    m.contract = pyo.Constraint(expr=m.pf[2] <= 0.25)
+    assert minimum(m) == pytest.approx(25, abs=1e-3)
+
+
+@FORMS
+@pytest.mark.parametrize("angle_limits", [True, False])
+def test_every_side_of_a_box_is_imposed(angle_limits, rectangular):
+    network = random_network(1, 4, angle_limits=angle_limits)
+    point, pairs = first_point(network, Budget())[0].point, bus_pairs(network)
+    i, j = pairs.source, pairs.target
+    at = np.r_[point.vm, point.va[i] - point.va[j], np.arctan2(point.vm[j], point.vm[i])]
+    whole = Box.of(network, pairs)
+
+    def residual(box):
+        return worst_residual(ac_model(network, box, rectangular=rectangular), network, point)
+
+    assert residual(whole.narrowed(np.arange(len(at)), at - 1e-3, at + 1e-3)) < 1e-7
+    for k, value in enumerate(at):
+        for box in whole.narrowed(k, value + 0.01, np.inf), whole.narrowed(k, -np.inf, value - 0.01):
+            assert box.empty or residual(box) > 1e-4
+
+
+@FORMS
+def test_an_unlimited_loop_may_wind(rectangular):
+    network = shifter_ring()
+    point = first_point(network, Budget())[0].point
+    assert worst_residual(ac_model(network, rectangular=rectangular), network, point) < 1e-7
+
+
+def test_a_limited_loop_may_not_wind(minimum):
+    network = shifter_ring(angles=(0.8, 1.3))
+    assert minimum(ac_model(network)) is None
+    with pytest.raises(InputError, match=r"loop through buses \d+ and \d+.*polar form"):
+        ac_model(network, rectangular=True)
+
+
+def test_ratings_can_rule_out_a_winding():
+    def ring(rating):
+        return build(
+            [0] * 8, [(0, 1, 10)], [line(k, (k + 1) % 8, rating=rating, angles=(-1, 1)) for k in range(8)]
+        )
+
+    assert len(ac_model(ring(1.0), rectangular=True).cone) == 8
+    with pytest.raises(InputError):
+        ac_model(ring(8.0), rectangular=True)
