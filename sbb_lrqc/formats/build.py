@@ -83,8 +83,8 @@ def _buses(bus: Rows, reference: Bools, base: float) -> Buses:
     bus.refuse(bus[Bus.VMAX] == 0, "allows no voltage above zero", Bus.VMAX)
     return Buses(
         id=bus[Bus.BUS_I].astype(np.int64),
-        demand=(bus[Bus.PD] + 1j * bus[Bus.QD]) / base,
-        shunt=(bus[Bus.GS] + 1j * bus[Bus.BS]) / base,
+        demand=bus[Bus.PD] / base + 1j * (bus[Bus.QD] / base),
+        shunt=bus[Bus.GS] / base + 1j * (bus[Bus.BS] / base),
         vmin=bus[Bus.VMIN],
         vmax=bus[Bus.VMAX],
         reference=reference,

@@ -85,9 +85,9 @@ class Rows:
         return order[np.searchsorted(ids[order], self[column])]
 
     def refuse(self, bad: Bools, cause: str, *columns: IntEnum) -> None:
-        """Fail at the first bad row, quoting its values in `columns`."""
+        """Fail at the first row with a bad entry, quoting its values in `columns`."""
         if bad.any():
-            first = int(bad.argmax())
+            first = int(bad.nonzero()[0][0])
             values = ", ".join(f"{column.name} = {self.values[first, column]:.12g}" for column in columns)
             row = int(self.index[first])
             self.case.fail(f"{self.name} row {row + 1} {cause}" + (values and f" ({values})"), self.name, row)

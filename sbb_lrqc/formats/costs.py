@@ -27,7 +27,7 @@ def read_costs(case: Case, gen: Rows, base: float, *, free: bool) -> tuple[Polyn
     terms, needed = cost.values[:, Cost.COST :], np.where(piecewise, 2 * count, count)
     cost.refuse(needed > terms.shape[1], "has fewer values than it announces", Cost.NCOST)
     used = np.arange(terms.shape[1]) < needed[:, None]
-    cost.refuse((used & ~(abs(terms) <= LARGEST)).any(axis=1), "has a NaN, infinite or huge cost")
+    cost.refuse(used & ~(abs(terms) <= LARGEST), "has a NaN, infinite or huge cost")
 
     coefficients = np.zeros((3, 2 * len(gen)))
     coefficients[:, np.flatnonzero(~piecewise)] = _coefficients(cost.where(~piecewise))
@@ -51,7 +51,7 @@ def _coefficients(cost: Rows) -> Floats:
     """The constant, linear and quadratic terms. A row lists its highest power first."""
     terms = cost.values[:, Cost.COST :]
     power = cost[Cost.NCOST][:, None] - 1 - np.arange(terms.shape[1])
-    cubic = ((power > 2) & (terms != 0)).any(axis=1)
+    cubic = (power > 2) & (terms != 0)
     cost.refuse(cubic, "is a cubic or higher cost; only polynomials up to quadratic are modelled")
     coefficients = np.array([terms.sum(axis=1, where=power == degree) for degree in range(3)])
     cost.refuse(coefficients[2] < 0, "is a non-convex cost: its quadratic term is negative")
@@ -66,7 +66,7 @@ def _segments(cost: Rows, output: Ints, base: float) -> Segments:
     used = np.arange(points) < count[:, None]
     pairs = cost.values[:, Cost.COST : Cost.COST + 2 * points]
     x, y = np.where(used, pairs[:, 0::2], np.nan), np.where(used, pairs[:, 1::2], np.nan)
-    cost.refuse((np.diff(x) < 1 / LARGEST).any(axis=1), "has breakpoints that do not increase")
+    cost.refuse(np.diff(x) < 1 / LARGEST, "has breakpoints that do not increase")
 
     slope = np.diff(y) / np.diff(x / base)
     intercept = y[:, :-1] - slope * x[:, :-1] / base
@@ -74,6 +74,6 @@ def _segments(cost: Rows, output: Ints, base: float) -> Segments:
     for k in range(points - 1):
         greatest = np.fmax(greatest, slope[:, [k]] * x / base + intercept[:, [k]])
     slack = CONVEXITY_TOLERANCE * abs(y).max(axis=1, where=used, initial=0, keepdims=True)
-    cost.refuse((greatest > y + slack).any(axis=1), "is a non-convex cost: its slope falls at a breakpoint")
+    cost.refuse(greatest > y + slack, "is a non-convex cost: its slope falls at a breakpoint")
     real = used[:, 1:]
     return Segments(np.repeat(output, count - 1), slope[real], intercept[real])

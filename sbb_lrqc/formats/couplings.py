@@ -28,16 +28,13 @@ def without_power_factor(gen: Floats) -> Floats:
 
 
 def _power_factors(gen: Rows) -> Floats:
-    """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its nonzero Q limit over PMIN."""
-    reactive = (gen[Gen.QMIN] != 0) | (gen[Gen.QMAX] != 0)
-    chosen = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & reactive
+    """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its one nonzero Q limit over PMIN.
+
+    With two nonzero limits there is no power factor. MATPOWER stops there, but PGLib has such generators and
+    means their limits as they stand.
+    """
+    chosen = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & ((gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0))
     load = gen.where(chosen)
-    load.refuse(
-        (load[Gen.QMIN] != 0) & (load[Gen.QMAX] != 0),
-        "is a dispatchable load (PMIN < PMAX = 0), so one of its Q limits must be 0 to set its power factor",
-        Gen.QMIN,
-        Gen.QMAX,
-    )
     load.require_finite(Gen.PMIN, Gen.QMIN, Gen.QMAX)
     zero = np.zeros(len(load))
     return _unit_rows(chosen, load[Gen.QMIN] + load[Gen.QMAX], -load[Gen.PMIN], zero, zero)

@@ -71,5 +71,6 @@ def _value(value: Any, depth: int) -> Any:
     if names := value.dtype.names:
         structs = [{name: _value(item[name], depth + 1) for name in names} for item in value.flat]
         return structs[0] if len(structs) == 1 else structs
-    rows = value.reshape(len(value), -1) if value.size else []
-    return [[_value(part, depth + 1) for part in row] for row in rows]
+    if not value.size:
+        return []
+    return [[_value(part, depth + 1) for part in row] for row in value.reshape(len(value), -1)]

@@ -58,9 +58,9 @@ def with_limits(network: Network, vmin: Floats, vmax: Floats, angmin: Floats, an
     """
     fields, buses, branches = _fields(network), network.buses, network.branches
     low, high = np.fmax(_floor(vmin), buses.vmin), np.fmin(-_floor(-vmax), buses.vmax)
-    fields["bus"][np.ix_(_bus_rows(fields), [Bus.VMIN, Bus.VMAX])] = np.c_[low, high]
+    fields["bus"][_bus_rows(fields)[:, None], [Bus.VMIN, Bus.VMAX]] = np.c_[low, high]
 
-    where = np.ix_(branches.row - 1, [Branch.ANGMIN, Branch.ANGMAX])
+    where = branches.row[:, None] - 1, [Branch.ANGMIN, Branch.ANGMAX]
     degrees = fields["branch"][where] = _tighter_angles(fields["branch"][where], angmin, angmax)
     if (low > high).any() or (degrees[:, 0] > degrees[:, 1]).any():
         raise InputError(f"{network.name}: a new lower limit lies above its upper limit")
@@ -120,7 +120,7 @@ def _enter_solution(fields: dict[str, Any], network: Network, point: OperatingPo
     if point.prices is not None:
         bus[rows, Bus.LAM_P], bus[rows, Bus.LAM_Q] = point.prices.real / base, point.prices.imag / base
     set_points = np.c_[point.pg * base, point.qg * base, point.vm[network.generators.bus]]
-    fields["gen"][np.ix_(network.generators.row - 1, [Gen.PG, Gen.QG, Gen.VG])] = set_points
+    fields["gen"][network.generators.row[:, None] - 1, [Gen.PG, Gen.QG, Gen.VG]] = set_points
     sf, st = branch_flows(network, point)
     flows = np.c_[sf.real, sf.imag, st.real, st.imag] * base
     fields["branch"][network.branches.row - 1, Branch.PF : Branch.QT + 1] = flows

@@ -204,7 +204,8 @@ class _Machine:
 
     def matrix(self, matrix: Matrix) -> tuple[Any, list[int]]:
         """The value, and the line of each of its rows."""
-        blocks, lines = [], []
+        blocks: list[Any] = []
+        lines: list[int] = []
         for row in matrix.rows:
             try:
                 block = row.ready

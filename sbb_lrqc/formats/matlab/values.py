@@ -20,7 +20,13 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 
 def numbers(value: Any) -> np.ndarray:
     if not isinstance(value, np.ndarray):
-        kind = {str: "a string", dict: "a struct"}.get(type(value), "a cell array")
+        kind = (
+            "a string"
+            if isinstance(value, str)
+            else "a struct"
+            if isinstance(value, dict)
+            else "a cell array"
+        )
         raise MatlabError(f"expected numbers and found {kind}")
     return value
 
