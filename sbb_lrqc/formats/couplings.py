@@ -1,11 +1,15 @@
 """Rows that tie a generator's P to its Q, as MATPOWER's makeAvl, hasPQcap and makeApq define them."""
 
+import logging
+
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.formats.case import Rows
 from sbb_lrqc.formats.columns import Gen
 from sbb_lrqc.network.model import Couplings
+
+log = logging.getLogger(__name__)
 
 
 def read_couplings(gen: Rows, base: float) -> Couplings:
@@ -21,19 +25,27 @@ def read_couplings(gen: Rows, base: float) -> Couplings:
 
 
 def without_power_factor(gen: Floats) -> Floats:
-    """For formats in which a load's P and Q are independent: PMAX = 0 becomes 1e-10 MW, which unties them."""
+    """For sources in which a negative generator's P and Q are independent: PGLib, PowerModels, pandapower.
+
+    PMAX = 0 becomes 1e-10 MW. Unlike a flag, that also unties them in MATPOWER, once the case is written out.
+    """
     freed = gen.copy()
-    freed[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0), Gen.PMAX] = 1e-10
+    if gen.shape[1] > Gen.PMIN:
+        reactive = gen[:, [Gen.QMIN, Gen.QMAX]].any(axis=1)
+        freed[(gen[:, Gen.PMIN] < 0) & (gen[:, Gen.PMAX] == 0) & reactive, Gen.PMAX] = 1e-10
     return freed
 
 
 def _power_factors(gen: Rows) -> Floats:
-    """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its one nonzero Q limit over PMIN.
-
-    With two nonzero limits there is no power factor. MATPOWER stops there, but PGLib has such generators and
-    means their limits as they stand.
-    """
-    chosen = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0) & ((gen[Gen.QMIN] == 0) != (gen[Gen.QMAX] == 0))
+    """A dispatchable load (PMIN < PMAX = 0) keeps Q / P at its one nonzero Q limit over PMIN."""
+    negative = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
+    limits = np.count_nonzero([gen[Gen.QMIN], gen[Gen.QMAX]], axis=0)
+    if len(rows := gen.index[negative & (limits == 2)] + 1):  # MATPOWER stops here
+        cause = (
+            "%s: gen row %d has PMIN < PMAX = 0 and two nonzero Q limits, so it gets no fixed power factor"
+        )
+        log.warning(cause, gen.case.origin, rows[0])
+    chosen = negative & (limits == 1)
     load = gen.where(chosen)
     load.require_finite(Gen.PMIN, Gen.QMIN, Gen.QMAX)
     zero = np.zeros(len(load))

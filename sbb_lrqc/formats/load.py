@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,13 @@ import numpy as np
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.build import build_network
 from sbb_lrqc.formats.case import Case, one_line
+from sbb_lrqc.formats.couplings import without_power_factor
 from sbb_lrqc.formats.fields import standardise
 from sbb_lrqc.formats.limits import MAX_FILE_BYTES
 from sbb_lrqc.formats.matfile import read_mat
 from sbb_lrqc.formats.matlab.evaluate import evaluate
 from sbb_lrqc.formats.matlab.tokens import MatlabError
-from sbb_lrqc.formats.names import find_case, short_name
+from sbb_lrqc.formats.names import PGLIB_PREFIX, find_case, short_name
 from sbb_lrqc.formats.pandapower import is_pandapower, read_pandapower
 from sbb_lrqc.formats.powermodels import read_dict, read_json
 from sbb_lrqc.formats.unmodelled import ignore_names
@@ -27,6 +29,7 @@ _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
+_PGLIB_HEADER = re.compile(rf"function[ \t]++mpc[ \t]*+=[ \t]*+{PGLIB_PREFIX}")
 _FOREIGN = {".raw": "PSS/E", ".rawx": "PSS/E", ".epc": "PSLF", ".pwb": "PowerWorld", ".dss": "OpenDSS"}
 
 
@@ -75,10 +78,15 @@ def _read_file(path: Path) -> Case:
             f"{origin}: this is HTML or XML, not a case; if it was downloaded, fetch the raw file"
         )
     try:
-        return Case(name, origin, *evaluate(text))
+        fields, lines = evaluate(text)
     except MatlabError as error:
         place = f"{origin}, line {error.line}" if error.line else origin
         raise InputError(f"{place}: {one_line(error)}") from None
+    if (path.stem.startswith(PGLIB_PREFIX) or _PGLIB_HEADER.search(text)) and isinstance(
+        fields.get("gen"), np.ndarray
+    ):
+        fields["gen"] = without_power_factor(fields["gen"])  # PGLib's model has no dispatchable loads
+    return Case(name, origin, fields, lines)
 
 
 def _read_bytes(path: Path, origin: str) -> bytes:
