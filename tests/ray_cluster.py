@@ -23,25 +23,23 @@ from sbb_lrqc.workers.ray_settings import private_environment
 
 START_SECONDS = 120
 
-# `ray start --address` takes the machine's outward address, so nodes start as in ray.cluster_utils.
+# Nodes start as in ray.cluster_utils, because `ray start --address` takes the machine's outward address.
 NODE = """
 import signal, sys
 from ray._private.node import Node
 from ray._private.parameter import RayParams
-address, cpus = sys.argv[1:]
+from sbb_lrqc.workers.ray_driver import leave_out_extras
+leave_out_extras()
+head, port, cpus = sys.argv[1] == "head", int(sys.argv[2]), int(sys.argv[3])
+place = {"gcs_server_port": port} if head else {"gcs_address": f"127.0.0.1:{port}"}
 parameters = RayParams(
-    gcs_address=address, node_ip_address="127.0.0.1", num_cpus=int(cpus), num_gpus=0,
-    object_store_memory=10**8, include_log_monitor=False,
+    node_ip_address="127.0.0.1", num_cpus=cpus, num_gpus=0, object_store_memory=10**8,
+    include_dashboard=False, **place,
 )
-node = Node(parameters, head=False, shutdown_at_exit=False, spawn_reaper=False)
-print("Ray runtime started")
+node = Node(parameters, head=head, shutdown_at_exit=False, spawn_reaper=False)
+print("node started", flush=True)
 signal.pause()
 """
-HEAD = (
-    "-m ray.scripts.scripts start --head --block --node-ip-address=127.0.0.1 --num-cpus=0 --num-gpus=0 "
-    "--object-store-memory=100000000 --disable-usage-stats --include-dashboard=false --no-monitor "
-    "--include-log-monitor=false --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0"
-)
 
 
 @dataclass(frozen=True)
@@ -73,14 +71,14 @@ class RayCluster:
         }
         with socket.socket() as reserved:
             reserved.bind(("127.0.0.1", 0))
-            port = reserved.getsockname()[1]
-        self.address = f"127.0.0.1:{port}"
+            self._port = reserved.getsockname()[1]
+        self.address = f"127.0.0.1:{self._port}"
         shared = ("RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")
         # With RAY_ADDRESS, "auto" cannot find somebody else's cluster.
         self.client_environment = {name: self._environment[name] for name in shared}
         self.client_environment["RAY_ADDRESS"] = self.address
         try:
-            self.head = self._start(home, [*HEAD.split(), f"--port={port}"], {})
+            self.head = self._start(home, "head", 0, {})
             for _ in range(nodes):
                 self.add_node(cpus)
         except BaseException:
@@ -104,7 +102,7 @@ class RayCluster:
         changes = {}
         if first_on_path is not None:
             changes["PYTHONPATH"] = f"{first_on_path}{os.pathsep}{self._environment['PYTHONPATH']}"
-        node = self._start(scratch_folder(), ["-c", NODE, self.address, str(cpus)], changes)
+        node = self._start(scratch_folder(), "worker", cpus, changes)
         self.nodes.append(node)
         return node
 
@@ -130,13 +128,14 @@ class RayCluster:
             self._processes.pop().stop()
         self.nodes.clear()
 
-    def _start(self, folder, arguments, changes):
+    def _start(self, folder, role, cpus, changes):
         # The shell leads the node's session, and its id is the first line of the log.
-        command = ["sh", "-c", 'echo $$; exec "$@"', "sh", sys.executable, "-u", *arguments]
+        command = ["sh", "-c", 'echo $$; exec "$@"', "sh", sys.executable, "-c", NODE]
+        command += [role, str(self._port), str(cpus)]
         process = KeptProcess(command, self._environment | changes, folder)
         self._processes.append(process)
         end = time.monotonic() + START_SECONDS
-        while "Ray runtime started" not in (log := process.log.read_text(errors="replace")):
+        while "node started" not in (log := process.log.read_text(errors="replace")):
             if time.monotonic() > end or (log and not session_members(int(log.split()[0]))):
                 raise RuntimeError(f"a Ray node failed to start:\n{log}")
             time.sleep(0.1)

@@ -19,14 +19,19 @@ CONNECT_SECONDS = 5.0
 OBJECT_STORE_BYTES = 256 * 2**20  # holds the context and large outcomes; Ray spills any excess to disk
 
 
-def start_private(cpus: int) -> None:
-    import ray
+def leave_out_extras() -> None:
+    """Keep Ray from starting its dashboard and two monitors, which do nothing for us and slow the start."""
     from ray._private.node import Node
 
-    # Ray has no option to leave out these three processes, which do nothing for us and slow the start.
-    # If it renames the methods, they merely run again, and still on loopback.
+    # Ray has no option for this. If it renames the methods, the processes merely run, still on loopback.
     for name in ("start_api_server", "start_monitor", "start_log_monitor"):
         setattr(Node, name, lambda *args, **kwargs: None)
+
+
+def start_private(cpus: int) -> None:
+    import ray
+
+    leave_out_extras()
     try:
         ray.init(
             address="local",
