@@ -57,6 +57,30 @@ class Result:
         """Write the JSON, which `sbb_lrqc.load_result` reads."""
         write_atomic(path, self.to_json())
 
+    # The views below import this module, so they are imported on use.
+
+    def to_pandas(self, table: str | None = None) -> Any:
+        """A table such as "bus", "gen", "branch" or "rounds" as a DataFrame; by default the main one."""
+        from sbb_lrqc.report.tables import data_frame
+
+        return data_frame(self, table)
+
+    def __str__(self) -> str:
+        from sbb_lrqc.report.summary import summary
+
+        return summary(self)
+
+    def __repr__(self) -> str:
+        from sbb_lrqc.report.summary import facts, title
+
+        figures = ", ".join(f"{name} {value}" for name, value in facts(self).items())
+        return f"<{type(self).__name__} {title(self)!r}: {self.status}, {figures}>"
+
+    def _repr_html_(self) -> str:
+        from sbb_lrqc.report.markup import notebook_card
+
+        return notebook_card(self)
+
     def _set(self, **values: Any) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)

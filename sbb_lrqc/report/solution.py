@@ -137,7 +137,7 @@ class Solution:
             va=np.radians(column(self.bus, "va")),
             pg=column(self.gen, "pg") / self.base_mva,
             qg=column(self.gen, "qg") / self.base_mva,
-            prices=prices if np.isfinite(prices).all() else None,
+            prices=prices.astype(complex) if np.isfinite(prices).all() else None,
         )
 
     def __repr__(self) -> str:

@@ -1,0 +1,120 @@
+"""Progress and warnings on standard error: a live panel on a terminal, and sparse plain lines elsewhere."""
+
+import logging
+import math
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Self
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.padding import Padding
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.report.study import StudyRow, setting_labels
+from sbb_lrqc.report.summary import row_outcome
+from sbb_lrqc.report.text import counted, duration, money, percent
+
+if TYPE_CHECKING:
+    from sbb_lrqc.search.progress import Progress
+
+# Plain lines thin out as a run goes on: one after each tenth of the time so far, within these limits.
+SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 60.0
+_ACTIVITIES = {"bound": "solving the relaxation", "local": "running Ipopt"}
+
+
+class Display(logging.Handler):
+    """While open, it also shows the library's warnings."""
+
+    def __init__(self, command: str, options: Mapping[str, Any], *, quiet: bool) -> None:
+        super().__init__(logging.WARNING)
+        self._command, self._quiet = command, quiet
+        self._target = options.get("gap", 1e-4) if command == "solve" else None
+        self._start, self._next_line = time.monotonic(), 0.0
+        self._title, self._activity = (
+            command,
+            "working on the first rows" if command == "study" else "loading",
+        )
+        self._figures: dict[str, str] = {}
+        self._bar: tuple[float, str] | None = None  # the share that is done, and of what
+        self._spinner = Spinner("dots", style="cyan")
+        self._live: Live | None = None
+        console = Console(stderr=True)
+        if not quiet and sys.stderr.isatty() and not console.is_dumb_terminal:
+            self._live = Live(
+                console=console, get_renderable=self._panel, transient=True, refresh_per_second=6
+            )
+
+    def __enter__(self) -> Self:
+        logging.getLogger("sbb_lrqc").addHandler(self)
+        if self._live:
+            self._live.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        logging.getLogger("sbb_lrqc").removeHandler(self)
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._line(f"sbb-lrqc: {record.levelname.lower()}: {record.getMessage()}", "yellow")
+
+    def loaded(self, network: Network) -> None:
+        sizes = {"bus": network.buses, "generator": network.generators, "branch": network.branches}
+        size = ", ".join(counted(len(table), noun) for noun, table in sizes.items())
+        self._title = f"{one_line(network.name)} ({size})"
+        self._activity = _ACTIVITIES.get(self._command, "starting")
+
+    def progress(self, state: "Progress") -> None:
+        figures = {"upper bound": money(state.upper_bound), "lower bound": money(state.lower_bound)}
+        figures["gap"] = percent(state.gap)
+        if self._command == "solve":
+            figures |= {"nodes": str(state.nodes), "open": str(state.open_nodes)}
+        self._figures, self._activity = figures | {"solves": str(state.solves)}, one_line(state.activity)
+        if self._target is not None and 0 < self._target < 1:
+            # On a logarithmic scale from 100%, since each digit of the gap costs about as much as the last.
+            done = math.log(min(max(1 if state.gap is None else state.gap, self._target), 1), self._target)
+            self._bar = done, f"towards a gap of {percent(self._target)}"
+        if not (self._live or self._quiet) and state.seconds >= self._next_line:
+            self._next_line = state.seconds + min(max(state.seconds / 10, SHORTEST_PAUSE), LONGEST_PAUSE)
+            cells = "  ".join(f"{name.split()[0]} {value}" for name, value in self._figures.items())
+            self._line(f"{state.seconds:7.1f} s  {cells}  {self._activity}")
+
+    def row(self, row: StudyRow, done: int, total: int) -> None:
+        self._activity, self._bar = "", (done / total, f"{done} of {counted(total, 'row')}")
+        if not self._quiet:
+            (setting,) = setting_labels([row], everything=True).values()
+            outcome = f"{row_outcome(row)} in {duration(row.seconds)}"
+            self._line(f"[{done:{len(str(total))}}/{total}] {row.case}  {setting}: {outcome}", "dim")
+
+    def _line(self, text: str, style: str = "") -> None:
+        with suppress(OSError):  # a run outlives its terminal
+            if self._live:
+                self._live.console.print(Text(one_line(text, 1000), style), soft_wrap=True)
+            else:
+                print(one_line(text, 1000), file=sys.stderr, flush=True)
+
+    def _panel(self) -> RenderableType:
+        elapsed = duration(time.monotonic() - self._start)
+        self._spinner.update(text=Text.assemble((self._title, "bold"), "  ", (elapsed, "cyan")))
+        parts: list[RenderableType] = []
+        if figures := self._figures:
+            grid = Table.grid(padding=(0, 3))
+            grid.add_row(*(Text(name, "dim") for name in figures))
+            grid.add_row(*(Text(value, "bold" if name == "gap" else "") for name, value in figures.items()))
+            parts.append(grid)
+        if bar := self._bar:
+            line = Table.grid(padding=(0, 2))
+            line.add_row(ProgressBar(1, bar[0], width=32, complete_style="cyan"), Text(bar[1], "dim"))
+            parts.append(line)
+        if self._activity:
+            parts.append(Text(self._activity, "italic", no_wrap=True, overflow="ellipsis"))
+        return Group(self._spinner, Padding(Group(*parts), (0, 0, 0, 2), expand=False))

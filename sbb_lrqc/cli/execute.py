@@ -1,0 +1,62 @@
+"""One command from start to end: check the outputs, run under a display, and write what came of it."""
+
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from contextlib import redirect_stdout
+from typing import Any
+
+import sbb_lrqc
+from sbb_lrqc.cli.display import Display
+from sbb_lrqc.cli.outputs import Outputs
+from sbb_lrqc.report.results import Result
+
+
+def execute(
+    command: str,
+    *,
+    quiet: bool,
+    case: str | None = None,
+    cases: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+    json: str | None = None,
+    output: str | None = None,
+    report: str | None = None,
+    **options: Any,
+) -> int:
+    """Run the library's function of this name with `options`, and return the exit code."""
+    outputs = Outputs(json=json, output=output, report=report, quiet=quiet)
+    outputs.check(inputs=cases if case is None else [case], checkpoint=options.get("checkpoint"))
+    # Standard output is for the result alone, whatever Ray or another library prints.
+    with Display(command, options, quiet=quiet) as display, redirect_stdout(sys.stderr):
+        result: Result
+        if command == "study":
+            result = sbb_lrqc.study(cases, ignore=ignore, output=output, progress=display.row, **options)
+        else:
+            function = getattr(sbb_lrqc, command)
+            network = sbb_lrqc.load(case, ignore=ignore)
+            display.loaded(network)
+            if command in ("solve", "tighten"):  # these end in good order on a signal
+                result = function(network, progress=display.progress, **options)
+            else:
+                result = _interruptible(lambda: function(network, **options))
+    return outputs.write(result)
+
+
+def _interruptible(work: Callable[[], Result]) -> Result:
+    """Run on another thread. Inside a solver, a signal would wait for long or be swallowed by a callback."""
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run, name="sbb-lrqc-command", daemon=True)
+    thread.start()
+    while not future.done():
+        wait([future], timeout=0.1)  # on Windows, only a wait that ends lets a signal through
+    thread.join()
+    return future.result()

@@ -1,0 +1,44 @@
+"""HTML in which text stays text: whatever is not already `Html` is escaped."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.report.results import Result
+from sbb_lrqc.report.summary import facts, main_table, notes, title, verdict
+
+
+class Html(str):
+    """Markup that is known to be safe."""
+
+
+def join(parts: Iterable[object]) -> Html:
+    safe = (p if isinstance(p, Html) else escape(one_line(p, 2000)) for p in parts if p is not None)
+    return Html("".join(safe))
+
+
+def tag(name: str, /, *children: object, **attributes: str) -> Html:
+    """An element. A trailing underscore on an attribute is dropped, as in `class_`."""
+    start = name + "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
+    return Html(f"<{start}>" if name in ("img", "meta") else f"<{start}>{join(children)}</{name}>")
+
+
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> Html:
+    """A table whose first row is its header, and whose first `left` columns hold words."""
+
+    def line(cell: str, cells: Sequence[str]) -> Html:
+        words = (tag(cell, text, class_="words") for text in cells[:left])
+        return tag("tr", *words, *(tag(cell, text) for text in cells[left:]))
+
+    return tag("table", tag("thead", line("th", rows[0])), tag("tbody", *(line("td", r) for r in rows[1:])))
+
+
+def notebook_card(result: Result) -> Html:
+    rows, figures = main_table(result), facts(result)
+    return tag(
+        "div",
+        tag("p", tag("strong", f"{title(result)}: {result.status}")),
+        tag("p", " ".join([verdict(result), *notes(result)])),
+        table(rows) if rows else None,
+        table([list(figures), list(figures.values())], left=0),
+    )

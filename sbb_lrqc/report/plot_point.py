@@ -1,0 +1,73 @@
+"""Plots of an operating point."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.report import figures
+from sbb_lrqc.report.binding import VOLTAGE, binding_limits
+from sbb_lrqc.report.figures import BLUE, GREEN, PALE, RED
+from sbb_lrqc.report.results import CaseResult
+from sbb_lrqc.report.solution import Solution, column
+
+
+def dispatch(result: CaseResult) -> Figure:
+    """Each generator's active and reactive output within its limits."""
+    units = _solution(result).gen
+    figure, axes = figures.panels(4.4, rows=2, sharex=True, height_ratios=[3, 2])
+    for ax, power, unit, colour in zip(axes, "pq", ("MW", "MVAr"), (BLUE, GREEN), strict=True):
+        output = column(units, f"{power}g")
+        # Limits that are absent, or that stand for absent, run off the panel and do not set its scale.
+        reach = 3 * abs(output).max(initial=1.0)
+        lower = np.fmax(column(units, f"{power}min"), -reach)
+        upper = np.fmin(column(units, f"{power}max"), reach)
+        figures.spans(ax, lower, upper, PALE, "limits")
+        figures.spans(ax, np.zeros_like(output), output, colour, "output", width=0.45)
+        bottom, top = ax.get_ylim()
+        ax.set(ylabel=unit, ylim=(max(bottom, -reach), min(top, reach)))
+    figures.legend(axes[0])
+    figures.label_positions(axes[1], column(units, "row"), "generator")
+    return figure
+
+
+def prices(result: CaseResult) -> Figure:
+    """The cost of one more MWh of demand at each bus."""
+    buses = _solution(result).bus
+    price = column(buses, "price_p")
+    if np.isnan(price).all():
+        raise InputError("this solution has no prices")
+    figure, (ax,) = figures.panels(2.6)
+    _dots(ax, np.arange(len(buses)), price, len(buses), BLUE)
+    if np.ptp(price) < 1e-3 * abs(price).max(initial=1.0):  # one price, not a plot of Ipopt's rounding
+        ax.set_ylim(price.mean() - 1, price.mean() + 1)
+    figures.label_positions(ax, column(buses, "id"), "bus")
+    ax.set_ylabel("cost per MWh")
+    return figure
+
+
+def voltages(result: CaseResult) -> Figure:
+    """Each bus's voltage magnitude within its limits."""
+    solution = _solution(result)
+    buses, vm = solution.bus, column(solution.bus, "vm")
+    figure, (ax,) = figures.panels(2.9)
+    figures.spans(ax, column(buses, "vmin"), column(buses, "vmax"), PALE, "limits")
+    _dots(ax, np.arange(len(buses)), vm, len(buses), BLUE, "voltage")
+    if held := [limit.index for limit in binding_limits(solution) if limit.kind == VOLTAGE]:
+        _dots(ax, np.array(held), vm[held], len(buses), RED, "at a limit")
+    figures.label_positions(ax, column(buses, "id"), "bus")
+    ax.set_ylabel("per unit")
+    figures.legend(ax)
+    return figure
+
+
+def _solution(result: CaseResult) -> Solution:
+    if result.solution is None:
+        raise InputError(f"this result has no operating point to plot; its status is {result.status}")
+    return result.solution
+
+
+def _dots(ax: Axes, x: Ints, y: Floats, count: int, colour: str, label: str = "") -> None:
+    size = float(np.clip(45 / np.sqrt(count), 2, 8))
+    ax.plot(x, y, "o", ms=size, mew=0, color=colour, label=label, rasterized=count > figures.DENSE)

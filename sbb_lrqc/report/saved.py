@@ -1,0 +1,40 @@
+"""Reading a saved result."""
+
+import json
+import os
+from pathlib import Path
+
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.report.codec import decode
+from sbb_lrqc.report.results import FORMAT, BoundResult, LocalResult, SolveResult, TightenResult
+from sbb_lrqc.report.study import StudyResult
+
+AnyResult = SolveResult | BoundResult | TightenResult | LocalResult | StudyResult
+
+_KINDS = {kind.command: kind for kind in (SolveResult, BoundResult, TightenResult, LocalResult, StudyResult)}
+
+
+def load_result(path: str | os.PathLike[str]) -> AnyResult:
+    """Read what `result.save` or `--json` wrote. The result is whole, except that it has no `network`."""
+    try:
+        return _result(Path(path).read_bytes())
+    except OSError as error:
+        cause = str(error.strerror)
+    except json.JSONDecodeError as error:
+        cause = f"not valid JSON at line {error.lineno}: {error.msg}"
+    except InputError as error:
+        cause = str(error)
+    except (ValueError, RecursionError) as error:
+        cause = f"the result is damaged: {one_line(error)}"
+    raise InputError(f"{one_line(os.fspath(path))}: {cause}")
+
+
+def _result(content: bytes) -> AnyResult:
+    values = json.loads(content)
+    number = values.get("format") if isinstance(values, dict) else None
+    if type(number) is int and number > FORMAT:
+        raise InputError(f"has format {number}, and this version reads up to {FORMAT}; upgrade sbb-lrqc")
+    if number != FORMAT or str(values.get("command")) not in _KINDS:
+        raise InputError("not a result of sbb-lrqc")
+    return decode(_KINDS[values["command"]], values)

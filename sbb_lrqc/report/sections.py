@@ -1,0 +1,175 @@
+"""The sections of a report. Each is left out when its result has nothing to put in it."""
+
+import base64
+import io
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from sbb_lrqc.report import plot_bounds, plot_network, plot_point, plot_study
+from sbb_lrqc.report.binding import binding_limits
+from sbb_lrqc.report.markup import Html, table, tag
+from sbb_lrqc.report.results import CaseResult, Result, SolveResult, TightenResult
+from sbb_lrqc.report.solution import Solution, column
+from sbb_lrqc.report.study import StudyResult
+from sbb_lrqc.report.summary import main_table
+from sbb_lrqc.report.tables import Rows, tables
+from sbb_lrqc.report.text import ABSENT, counted, duration, percent
+
+LONGEST_TABLE = 500
+_TABLE_NAMES = {"gen": "generators", "bus": "buses", "branch": "branches"}
+# Text stays text, so that the browser finds a font for any script.
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sbb-lrqc", "axes.labelsize": 9.5}
+
+
+def sections(result: Result) -> list[Html]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        return [*_subject(result), _data(result)]
+
+
+def _subject(result: Result) -> Iterator[Html]:
+    match result:
+        case StudyResult() if result.rows:
+            yield from _study(result)
+        case TightenResult():
+            yield from _tightening(result)
+        case SolveResult():
+            if any(lower is not None or upper is not None for _, lower, upper in result.history):
+                text = "The global optimum lies between the best point's cost and the proven lower bound."
+                yield _section("Bounds over time", text, plot_bounds.history(result))
+            yield from _network(result)
+            yield from _point(result)
+            if result.seconds_in:
+                text = f"Summed over the workers. The run took {duration(result.seconds)} by the clock."
+                yield _section("Where the time went", text, plot_bounds.time_spent(result))
+        case CaseResult():
+            yield from _network(result)
+            yield from _point(result)
+
+
+def _network(result: CaseResult) -> Iterator[Html]:
+    if (graph := plot_network.graph_of(result)) is None:
+        return
+    size = f"{counted(len(graph.id), 'bus')} and {counted(len(graph.row), 'branch')}, laid out by connection."
+    if not graph.share.any():
+        yield _section("The network", size, plot_network.network(result))
+        return
+    rows = [["branch", "from bus", "to bus", "share"]] + [
+        [*map(str, (graph.row[k], *graph.id[[graph.source[k], graph.target[k]]])), percent(graph.share[k])]
+        for k in graph.worst(10)
+    ]
+    text = (
+        f"{size} On the thick, dark branches the relaxation is farthest from the true power flow equations."
+    )
+    worst = _folded("The branches with the largest shares", rows, left=0)
+    yield _section("Where the remaining gap sits", text, plot_network.network(result), worst)
+
+
+def _point(result: CaseResult) -> Iterator[Html]:
+    if (solution := result.solution) is None:
+        return
+    if solution.gen:
+        supply, demand = column(solution.gen, "pg").sum(), column(solution.bus, "pd").sum()
+        text = f"{counted(len(solution.gen), 'generator')}: {supply:.1f} MW for a demand of {demand:.1f} MW."
+        yield _section("Dispatch", text, plot_point.dispatch(result))
+    if np.isfinite(column(solution.bus, "price_p")).all():
+        text = f"One more MWh of demand costs {_extremes(solution, 'price_p', 2)}."
+        yield _section("Prices", text, plot_point.prices(result))
+    text = f"Magnitudes in per unit run {_extremes(solution, 'vm', 3)}."
+    yield _section("Voltage profile", text, plot_point.voltages(result))
+    limits = binding_limits(solution)
+    counts = ", ".join(f"{count} on {kind}" for kind, count in Counter(b.kind for b in limits).items())
+    rows = [["element", "limit", "value"]]
+    rows += [[b.element, f"{b.side} {b.kind}", f"{b.limit:.6g} {b.unit}"] for b in limits]
+    text = f"The point presses against {counted(len(limits), 'limit')}" + (f": {counts}." if limits else ".")
+    yield _section("Binding limits", text, *([_scrolled(rows, left=2)] if limits else []))
+
+
+def _tightening(result: TightenResult) -> Iterator[Html]:
+    if result.rounds:
+        text = "Round 0 is the case as given. Ranges are means, in per unit and in degrees."
+        yield _section(
+            "Round by round", text, plot_bounds.gap_by_round(result), _scrolled(main_table(result))
+        )
+    if result.bounds:
+        text = "Each bar runs from a lower to an upper limit. An angle without limits is drawn as ±180°."
+        yield _section("Ranges before and after", text, plot_bounds.ranges(result))
+
+
+def _study(result: StudyResult) -> Iterator[Html]:
+    text = "How far each safe lower bound lies below a local solution's cost. Smaller is tighter."
+    yield _section("Gaps", text, _scrolled(main_table(result)))
+    text = "The time is that of the whole row, with its local solve."
+    yield _section("Comparison", text, plot_study.comparison(result))
+    if messages := dict.fromkeys((row.case, row.message) for row in result.rows if row.message):
+        yield _section(
+            "Messages", "", *(tag("p", tag("strong", case), f": {said}") for case, said in messages)
+        )
+
+
+def _data(result: Result) -> Html:
+    run: dict[str, Any] = {"version": result.version, **result.options}
+    if isinstance(result, CaseResult):
+        run["network hash"] = result.network_hash
+        if result.solution:
+            run["largest violation"] = f"{result.solution.max_violation:.1e} per unit"
+    folds = [
+        _folded(f"{_TABLE_NAMES.get(name, name).replace('_', ' ').capitalize()} ({len(rows)})", _cells(rows))
+        for name, rows in tables(result).items()
+        if rows and name != "rounds"
+    ]
+    about = [["name", "value"], *([name, _cell(value)] for name, value in run.items() if value is not None)]
+    text = "In the case file's units: MW, MVAr, degrees, per-unit voltage and cost per hour."
+    return _section("Data", text, *folds, _folded("Version and options", about, left=2))
+
+
+def _section(heading: str, text: str, *parts: Html | Figure) -> Html:
+    shown = (_image(part, f"{heading}. {text}") if isinstance(part, Figure) else part for part in parts)
+    return tag("section", tag("h2", heading), tag("p", text) if text else None, *shown)
+
+
+def _image(figure: Figure, description: str) -> Html:
+    """As an image, an SVG cannot run scripts, and its ids cannot clash with another's."""
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", dpi=170, metadata={"Date": None})
+    return tag(
+        "img", src=f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", alt=description
+    )
+
+
+def _scrolled(rows: Sequence[Sequence[str]], left: int = 1) -> Html:
+    more = len(rows) - 1 - LONGEST_TABLE
+    note = tag("p", f"And {more} more; the JSON result has all the data.") if more > 0 else None
+    return tag("div", table(rows[: 1 + LONGEST_TABLE], left), note, class_="scroll")
+
+
+def _folded(heading: str, rows: Sequence[Sequence[str]], left: int = 1) -> Html:
+    return tag("details", tag("summary", heading), _scrolled(rows, left))
+
+
+def _cells(rows: Rows) -> list[list[str]]:
+    names = [name for name in rows[0] if any(row[name] is not None for row in rows)]
+    return [names, *([_cell(row[name]) for name in names] for row in rows)]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_cell, value))
+    if isinstance(value, float):
+        return f"{round(value, 7) + 0.0:.7g}"
+    return ABSENT if value is None else str(value)
+
+
+def _extremes(solution: Solution, key: str, digits: int) -> str:
+    values = column(solution.bus, key)
+    ends = (
+        f"{values[k]:.{digits}f} at bus {solution.bus[int(k)]['id']}"
+        for k in (values.argmin(), values.argmax())
+    )
+    return "from " + " to ".join(ends)
