@@ -5,7 +5,6 @@ from cases import random_network
 from test_local_cases import FEATURES, build, line, shifter_ring, two_buses
 
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.errors import InputError
 from sbb_lrqc.export.ac import ac_model
 from sbb_lrqc.local.solve import first_point
 from sbb_lrqc.network.point import branch_flows
@@ -40,6 +39,8 @@ def worst_residual(m, network, point):
     values = {"vm": point.vm, "va": point.va, "vr": v.real, "vi": v.imag, "w": point.vm**2}
     values |= {"c": product.real, "s": product.imag, "pg": point.pg, "qg": point.qg}
     values |= {"pf": sf.real, "qf": sf.imag, "pt": st.real, "qt": st.imag}
+    va = dict(zip(m.buses, point.va, strict=True))
+    values["theta"] = [va[i] - va[j] for i, j in getattr(m, "theta", [])]
     for variable in m.component_objects(pyo.Var):
         for entry, value in zip(variable.values(), values.get(variable.name, []), strict=True):
             entry.set_value(float(value), skip_validation=True)
@@ -104,19 +105,15 @@ def test_an_unlimited_loop_may_wind(rectangular):
     assert worst_residual(ac_model(network, rectangular=rectangular), network, point) < 1e-7
 
 
-def test_a_limited_loop_may_not_wind(minimum):
-    network = shifter_ring(angles=(0.8, 1.3))
-    assert minimum(ac_model(network)) is None
-    with pytest.raises(InputError, match=r"loop through buses \d+ and \d+.*polar form"):
-        ac_model(network, rectangular=True)
+@FORMS
+def test_a_limited_loop_may_not_wind(rectangular, minimum):
+    assert minimum(ac_model(shifter_ring(angles=(0.8, 1.3)), rectangular=rectangular)) is None
 
 
-def test_ratings_can_rule_out_a_winding():
-    def ring(rating):
-        return build(
-            [0] * 8, [(0, 1, 10)], [line(k, (k + 1) % 8, rating=rating, angles=(-1, 1)) for k in range(8)]
-        )
-
-    assert len(ac_model(ring(1.0), rectangular=True).cone) == 8
-    with pytest.raises(InputError):
-        ac_model(ring(8.0), rectangular=True)
+@pytest.mark.parametrize(("rating", "loops"), [(1.0, 0), (8.0, 1)])
+def test_only_loops_that_could_wind_get_angles(rating, loops):
+    ends = [(k, (k + 1) % 8)[:: 1 if k % 3 else -1] for k in range(8)]
+    network = build([0.1] * 8, [(0, 1, 10)], [line(*pair, rating=rating, angles=(-1, 1)) for pair in ends])
+    m = ac_model(network, rectangular=True)
+    assert (len(m.loops), len(m.theta)) == (loops, 8 * loops)
+    assert worst_residual(m, network, first_point(network, Budget())[0].point) < 1e-7

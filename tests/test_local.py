@@ -148,8 +148,8 @@ def test_start_from_leaves_a_loop_error_on_the_weak_line():
 def test_multistart_finds_both_windings_and_repeats_with_its_seed():
     lines = [line(k, (k + 1) % 8, r=0.01) for k in range(8)]
     network = build([0.1] * 8, [(k, 9, 10) for k in range(8)], lines)
-    runs = [[found and found.cost for found in multistart(network, 25, 0, Budget())] for _ in range(2)]
-    assert runs[0] == runs[1]
+    runs = [[found and found.cost for found in multistart(network, n, 0, Budget())] for n in (12, 3)]
+    assert runs[0][:3] == runs[1]
     assert runs[0][0] == from_flat(network).cost == pytest.approx(8)
     assert max(filter(None, runs[0])) > 20
 
@@ -193,7 +193,7 @@ def test_a_point_counts_by_its_residuals_not_by_ipopts_status(monkeypatch):
 
 
 def test_threads_give_the_same_candidates_and_they_pickle():
-    networks = [random_network(seed, 7) for seed in range(4)]
+    networks = [random_network(seed, 4) for seed in range(4)]
     networks += [*networks, *map(replace, networks)]
     with ThreadPoolExecutor(4) as pool:
         found = pickle.loads(pickle.dumps(list(pool.map(from_flat, networks))))

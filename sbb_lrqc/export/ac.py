@@ -1,6 +1,7 @@
 """The AC problem as a Pyomo model, in polar form or in lifted rectangular form."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sbb_lrqc.arrays import Floats
-from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
 from sbb_lrqc.relaxations.box import Box, Interval
@@ -23,8 +23,8 @@ def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = Fa
     Components are indexed by the sets `buses` (file ids), `generators` and `branches` (file rows), and
     `pairs` (two bus ids). Both forms have vm, pg, qg, pf, qf, pt, qt, w = V², and each pair's
     c + js = V_i conj(V_j). The polar form has the variables vm and va, with w, c and s as expressions. The
-    rectangular form has the variables vr, vi, w, c and s, with vm as an expression. It raises InputError
-    where angle limits could be met with a full turn round a loop, which it cannot tell from none.
+    rectangular form has the variables vr, vi, w, c and s, with vm as an expression. It is quadratic,
+    except for angle ranges wider than π and loops whose angle limits add up to a full turn.
     """
     pairs = bus_pairs(network)
     forest, box = spanning_forest(network, pairs), box or Box.of(network, pairs)
@@ -37,8 +37,8 @@ def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = Fa
         initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2
     )
     if rectangular:
-        _refuse_windings(network, pairs, box)
-        _rectangular_voltages(m, network, forest, box)
+        _rectangular_voltages(m, network, pairs, forest, box)
+        _windings(m, network, pairs, box)
     else:
         _polar_voltages(m, network, forest, box)
     _skews(m, pairs, box)
@@ -64,8 +64,8 @@ def _polar_voltages(m: Model, network: Network, forest: Forest, box: Box) -> Non
             m.angle_limit[i, j] = pyo.cos(theta - (low + high) / 2) >= pyo.cos((high - low) / 2)
 
 
-def _rectangular_voltages(m: Model, network: Network, forest: Forest, box: Box) -> None:
-    buses, pairs, (vmin, vmax) = network.buses, bus_pairs(network), box.vm
+def _rectangular_voltages(m: Model, network: Network, pairs: Pairs, forest: Forest, box: Box) -> None:
+    buses, (vmin, vmax) = network.buses, box.vm
     real, imaginary = _sector(box.vm, _bus_angles(network, forest, box))
     product = Interval(vmin[pairs.source] * vmin[pairs.target], vmax[pairs.source] * vmax[pairs.target])
     cosine, sine = _sector(product, box.theta)
@@ -169,28 +169,43 @@ def _cost(m: Model, network: Network) -> None:
     m.cost = pyo.Objective(expr=sum([*terms, *m.piecewise_cost.values()], float(polynomials.constant.sum())))
 
 
-def _refuse_windings(network: Network, pairs: Pairs, box: Box) -> None:
+def _windings(m: Model, network: Network, pairs: Pairs, box: Box) -> None:
     """Limited angles sum to 0 round a loop, but c and s only make them sum to a multiple of 2π.
 
-    They agree if no loop of a basis reaches 2π. The basis is each pair's shortest loop through earlier pairs.
+    So the few loops that could reach 2π get their angles as variables.
     """
+    loops, keys = list(_wide_loops(network, pairs, box)), list(m.pairs)
+    wound = np.array(sorted({pair for loop in loops for pair, _ in loop}), int)
+    m.loop_pairs = pyo.Set(initialize=[keys[pair] for pair in wound], dimen=2)
+    m.theta = _variable(m.loop_pairs, box.theta.at(wound))
+    m.theta_line, m.theta_side = pyo.Constraint(m.loop_pairs), pyo.Constraint(m.loop_pairs)
+    for key, theta in m.theta.items():
+        m.theta_line[key] = m.s[key] * pyo.cos(theta) == m.c[key] * pyo.sin(theta)
+        m.theta_side[key] = m.c[key] * pyo.cos(theta) + m.s[key] * pyo.sin(theta) >= 0
+    m.loops = pyo.ConstraintList()
+    for loop in loops:
+        m.loops.add(sum(sign * m.theta[keys[pair]] for pair, sign in loop) == 0)
+
+
+def _wide_loops(network: Network, pairs: Pairs, box: Box) -> Iterator[list[tuple[int, int]]]:
+    """The loops of (pair, ±1) that could reach 2π, in a basis that closes each pair by the shortest way."""
     size, limited = len(network.buses), np.flatnonzero(pairs.limited)
     reach = np.maximum(_angle_reach(network, pairs, box), 1e-12)  # csgraph takes a zero for no edge
     order = limited[np.argsort(reach[limited], kind="stable")]
     ends = np.array([pairs.source[order], pairs.target[order]], np.int32)
-    island = np.arange(size)
-    for k, (i, j) in enumerate(ends.T):
+    island, steps = np.arange(size), {}
+    for k, (pair, i, j) in enumerate(_each(order, *ends)):
+        steps[i, j], steps[j, i] = (pair, 1), (pair, -1)
         if island[i] != island[j]:
             island[island == island[i]] = island[j]
             continue
         earlier = sparse.csr_array((reach[order[:k]], tuple(ends[:, :k])), shape=(size, size))
-        spare = max(2 * np.pi - reach[order[k]], 0.0)
-        if csgraph.dijkstra(earlier, directed=False, indices=i, limit=spare)[j] >= spare:
-            raise InputError(
-                f"the rectangular form cannot express the angle limits round the loop through buses "
-                f"{network.buses.id[i]} and {network.buses.id[j]}, which add up to a full turn; "
-                "use the polar form"
-            )
+        distance, towards = csgraph.dijkstra(earlier, directed=False, indices=i, return_predecessors=True)
+        if distance[j] + reach[pair] >= 2 * np.pi:
+            buses = [i, j]
+            while buses[-1] != i:
+                buses.append(towards[buses[-1]])
+            yield [steps[step] for step in pairwise(buses)]
 
 
 def _angle_reach(network: Network, pairs: Pairs, box: Box) -> Floats:
@@ -235,7 +250,7 @@ def _add(m: Model, name: str, component: Any) -> Any:
     return component
 
 
-def _each(*columns: Any) -> Sequence[tuple[Any, ...]]:
+def _each(*columns: Any) -> list[tuple[Any, ...]]:
     """The rows of parallel columns, in plain Python numbers: NumPy's would capture Pyomo's operators."""
     plain = (column.tolist() if isinstance(column, np.ndarray) else column for column in columns)
     return list(zip(*plain, strict=True))
