@@ -77,7 +77,7 @@ globals().pop("local", None)
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, "plots"])
+    return __all__
 
 
 def _load(name: str) -> Any:

@@ -1,6 +1,7 @@
 """Studies: a bound for each case under each setting, in parallel, and resumable."""
 
 import itertools
+import logging
 import math
 import os
 import time
@@ -26,6 +27,8 @@ from sbb_lrqc.report.status import Status
 from sbb_lrqc.report.study import ERROR, Setting, StudyResult, StudyRow, setting_of
 from sbb_lrqc.report.study_file import read_rows, write_rows
 from sbb_lrqc.workers.connect import open_executor
+
+log = logging.getLogger(__name__)
 
 # The settings that shape each relaxation. The others would only repeat its rows.
 SHAPED_BY = {
@@ -165,6 +168,7 @@ def _plan(
             known = {"case": _name(network.name), "buses": len(network.buses)}
             known["network_hash"] = network.hash[:12]
         except InputError as error:
+            log.warning("%s", error)  # now, so that a mistyped name need not wait for the end
             known = {"case": label, "message": str(error)}
         for setting in settings:
             table.rows.pop((label, None, setting), None)  # an earlier failure to load

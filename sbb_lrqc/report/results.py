@@ -171,7 +171,7 @@ class TightenResult(CaseResult):
     def __post_init__(self) -> None:
         super().__post_init__()
         rounds = tuple(Round(**values) for values in encode(self.rounds))
-        self._set(cutoff=encode(self.cutoff), rounds=rounds)
+        self._set(cutoff=None if self.cutoff is None else encode(float(self.cutoff)), rounds=rounds)
         if self.network is not None:
             self._set(bounds=Bounds.of(self.network, self.original or self.network))
 

@@ -17,7 +17,7 @@ from sbb_lrqc.report.markup import Html, table, tag
 from sbb_lrqc.report.results import CaseResult, Result, SolveResult, TightenResult
 from sbb_lrqc.report.solution import Solution, column
 from sbb_lrqc.report.study import StudyResult
-from sbb_lrqc.report.summary import main_table
+from sbb_lrqc.report.summary import main_table, row_messages
 from sbb_lrqc.report.tables import Rows, tables
 from sbb_lrqc.report.text import ABSENT, counted, duration, percent
 
@@ -107,10 +107,8 @@ def _study(result: StudyResult) -> Iterator[Html]:
     yield _section("Gaps", text, _scrolled(main_table(result)))
     text = "The time is that of the whole row, with its local solve."
     yield _section("Comparison", text, plot_study.comparison(result))
-    if messages := dict.fromkeys((row.case, row.message) for row in result.rows if row.message):
-        yield _section(
-            "Messages", "", *(tag("p", tag("strong", case), f": {said}") for case, said in messages)
-        )
+    if messages := row_messages(result.rows):
+        yield _section("Messages", "", *(tag("p", message) for message in messages))
 
 
 def _data(result: Result) -> Html:

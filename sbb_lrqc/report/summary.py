@@ -1,5 +1,7 @@
 """A result in words: one wording for the terminal, notebooks, reports and case files."""
 
+from collections.abc import Sequence
+
 from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.report.results import BoundResult, CaseResult, LocalResult, Result, SolveResult, TightenResult
 from sbb_lrqc.report.status import Status
@@ -67,7 +69,7 @@ def saving_sentence(result: SolveResult) -> str | None:
 
 def cutoff_meaning(result: TightenResult) -> str:
     if result.cutoff is None:
-        return "No cutoff was used: the new bounds keep every feasible point."
+        return "No cutoff was used: the new bounds keep every feasible point at these loads."
     return (
         f"A cutoff of {result.cutoff:.10g} was used: the new bounds keep every feasible point that costs no "
         "more, but may cut off dearer ones. Do not reuse them with other costs or loads."
@@ -118,7 +120,7 @@ def main_table(result: Result) -> list[list[str]]:
         ]
     if isinstance(result, StudyResult) and result.rows:
         labels = setting_labels(result.rows)
-        return [["gap", *labels.values()]] + [
+        return [["gap, by case", *labels.values()]] + [
             [case, *(row_outcome(rows[s]) if s in rows else ABSENT for s in labels)]
             for case, rows in by_case(result.rows).items()
         ]
@@ -132,17 +134,24 @@ def row_outcome(row: StudyRow) -> str:
     return percent(row.gap) + (f" ({row.status})" if row.status in _ENDINGS else "")
 
 
+def row_messages(rows: Sequence[StudyRow]) -> list[str]:
+    """Each distinct message, under its case's name unless it starts with that already."""
+    named = (
+        r.message if r.message.startswith(r.case) else f"{r.case}: {r.message}" for r in rows if r.message
+    )
+    return [one_line(line, 1000) for line in dict.fromkeys(named)]
+
+
 def summary(result: Result) -> str:
     table, left = main_table(result), 1
-    failures = []
+    errors = []
     if isinstance(result, StudyResult):
-        failures = list(dict.fromkeys(one_line(r.message, 600) for r in result.rows if r.status == ERROR))
+        errors = [f"error: {line}" for line in row_messages([r for r in result.rows if r.status == ERROR])]
         if table and len(table[0]) > 1 + _WIDEST_STUDY:
             pairs = ([row[0], *cell] for row in table[1:] for cell in zip(table[0][1:], row[1:], strict=True))
             table, left = [["case", "setting", "gap"], *pairs], 2
     figures = aligned(list(facts(result).items()), left=2)
     body = [f"  {line}".rstrip() for line in (["", *aligned(table, left), ""] if table else []) + figures]
-    errors = [f"error: {failure}" for failure in failures]
     return "\n".join([f"{title(result)}: {result.status}", verdict(result), *notes(result), *body, *errors])
 
 
