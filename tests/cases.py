@@ -92,3 +92,36 @@ def _meshed(rng, buses):
     ends = rng.permuted(np.vstack([np.c_[start, (start + 1) % buses], *chords]), axis=1)
     same, opposite = ends[rng.integers(len(ends), size=2)]
     return np.vstack([ends, same, opposite[::-1]]).T
+
+
+# Tests of error messages count on these line numbers: bus rows 5-7, gen 10-11, branch 14-16, gencost 19-20.
+THREE_BUS = """\
+function mpc = three
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [
+    10 3 0 0 0 0 1 1 0 230 1 1.1 0.9;
+    7 2 20 5 0 0 1 1 0 230 1 1.1 0.9;
+    30 1 90 30 2 8 1 1 0 0 1 1.05 0.95;
+];
+mpc.gen = [
+    10 0 0 60 -60 1 100 1 200 10;
+    7 0 0 40 -40 1 100 1 80 0;
+];
+mpc.branch = [
+    10 7 0.01 0.1 0.02 0 0 0 0 0 1 -30 20;
+    10 30 0.02 0.2 0.04 90 0 0 0 0 1 -360 360;
+    30 7 0 0.15 0 70 0 0 1.05 3 1 0 0;
+];
+mpc.gencost = [
+    2 0 0 3 0.02 12 50;
+    2 0 0 2 25 7 0;
+];
+"""
+
+
+def load_text(folder, text, name="three.m", **options):
+    """Load text or bytes through a file."""
+    path = folder / name
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return load(path, **options)
