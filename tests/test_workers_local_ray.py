@@ -24,6 +24,7 @@ from test_workers import (
     wait_until,
 )
 
+from sbb_lrqc.workers.executor import ClusterError
 from sbb_lrqc.workers.keeper import session_members
 from sbb_lrqc.workers.messages import Patience
 from sbb_lrqc.workers.ray_executor import RayExecutor
@@ -145,6 +146,15 @@ class TestOneRay:
         assert (outcome.value, outcome.failure) == (None, "given up after 3 tries: its last worker died")
         assert (tmp_path / "tally").read_text() == "xxx"
         check_results(executor)
+
+
+@pytest.mark.parametrize("source", ["raise ImportError('broken Ray')", "raise SystemExit('broken Ray')"])
+def test_a_ray_that_cannot_start_says_why(source, tmp_path, monkeypatch):
+    (tmp_path / "ray.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    with closing(RayExecutor(None, "local", 1)) as executor, pytest.raises(ClusterError) as caught:
+        executor.collect(PATIENCE)
+    assert str(caught.value).startswith("Ray failed to start") and "broken Ray" in str(caught.value)
 
 
 DRIVER = """

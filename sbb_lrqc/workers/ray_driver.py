@@ -8,6 +8,8 @@ import ipaddress
 import os
 import socket
 import sys
+from contextlib import suppress
+from functools import partial
 from multiprocessing.connection import Connection
 
 from sbb_lrqc.errors import InputError
@@ -15,7 +17,7 @@ from sbb_lrqc.workers.executor import ClusterError
 from sbb_lrqc.workers.ray_settings import split_address
 from sbb_lrqc.workers.running import describe
 
-CONNECT_SECONDS = 5.0
+CONNECT_SECONDS = 5
 OBJECT_STORE_BYTES = 256 * 2**20  # holds the context and large outcomes; Ray spills any excess to disk
 
 
@@ -32,17 +34,14 @@ def start_private(cpus: int) -> None:
     import ray
 
     leave_out_extras()
-    try:
-        ray.init(
-            address="local",
-            num_cpus=cpus,
-            num_gpus=0,
-            object_store_memory=OBJECT_STORE_BYTES,
-            include_dashboard=False,
-            log_to_driver=False,
-        )
-    except Exception as error:
-        raise ClusterError(f"Ray failed to start: {describe(error)[:300]}") from error
+    ray.init(
+        address="local",
+        num_cpus=cpus,
+        num_gpus=0,
+        object_store_memory=OBJECT_STORE_BYTES,
+        include_dashboard=False,
+        log_to_driver=False,
+    )
 
 
 def join(address: str) -> None:
@@ -55,7 +54,11 @@ def join(address: str) -> None:
         raise InputError(f"cannot reach a Ray cluster at {address}: {error}") from error
 
     import ray
+    from ray._private import services
 
+    with suppress(AttributeError):  # Ray would look for a node on this machine for a minute
+        find_node = services.get_node_to_connect_for_driver
+        services.get_node_to_connect_for_driver = partial(find_node, timeout_seconds=CONNECT_SECONDS)
     if on_loopback:  # or Ray would put the machine's outward address in its place
         ray._private.ray_constants.ENABLE_RAY_CLUSTER = False
     try:
@@ -91,12 +94,13 @@ def main(link: Connection, address: str, cpus: int) -> None:
             start_private(cpus)
         else:
             join(address)
+        from sbb_lrqc.workers.ray_pool import serve
     except InputError as error:
         link.send(error)
-        return
-    from sbb_lrqc.workers.ray_pool import serve
-
-    serve(link)
+    except Exception as error:
+        link.send(ClusterError(f"Ray failed to start: {describe(error)[:300]}"))
+    else:
+        serve(link)
 
 
 if __name__ == "__main__":

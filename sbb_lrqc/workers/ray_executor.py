@@ -43,6 +43,7 @@ class RayExecutor:
         self._cancelled = cancelled or threading.Event()
         self._tickets = itertools.count()
         self._capacity = 0
+        self._started = False  # whether the head has ever answered
         self._closed = False
         self._error: InputError | None = None
         # Threads do the sending and receiving, so that no call can block on a pool that is stuck.
@@ -105,10 +106,7 @@ class RayExecutor:
         try:
             error = self._receive_until_error()
         except (EOFError, OSError):
-            error = ClusterError("lost the Ray cluster: its head, or its node on this machine, has stopped")
-            if isinstance(self._pool, KeptProcess) and not self._closed:
-                with suppress(OSError):
-                    log.debug("Ray's last output:\n%s", self._pool.log.read_text(errors="replace")[-4000:])
+            error = self._explain_broken_link()
         self._capacity = 0
         if not self._closed:
             self._inbox.put(error)
@@ -128,11 +126,23 @@ class RayExecutor:
             elif isinstance(message, Done):
                 self._inbox.put(message)
             else:
-                silence, limit = 0, self._patience.silence
+                silence, limit, self._started = 0, self._patience.silence, True
                 if message.workers != self._capacity:
                     self._capacity = message.workers
                     self._inbox.put(message)  # wakes `collect`
-        return ClusterError(f"lost the Ray cluster: its head has not answered for {limit} s")
+        what = "lost the Ray cluster" if self._started else "Ray failed to start"
+        return ClusterError(f"{what}: its head has not answered for {limit} s")
+
+    def _explain_broken_link(self) -> ClusterError:
+        output = ""
+        if isinstance(self._pool, KeptProcess) and not self._closed:
+            with suppress(OSError):
+                output = self._pool.log.read_text(errors="replace").strip()
+            log.debug("Ray's last output:\n%s", output[-4000:])
+        if self._started:
+            return ClusterError("lost the Ray cluster: its head, or its node on this machine, has stopped")
+        last_line = output.rpartition("\n")[2][:300]
+        return ClusterError(f"Ray failed to start: {last_line or 'its process ended'}")
 
 
 def _start_pool(link: Connection, address: str, workers: int | None) -> KeptProcess | threading.Thread:

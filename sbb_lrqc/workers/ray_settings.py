@@ -21,7 +21,7 @@ def split_address(address: str) -> tuple[str, int]:
 
 def joining_environment() -> dict[str, str]:
     """For a process that joins a cluster: the caller's settings, but failing in seconds, not minutes."""
-    impatience = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "5"}
+    impatience = {"RAY_NUM_REDIS_GET_RETRIES": "1", "RAY_py_gcs_connect_timeout_s": "3"}
     return impatience | dict(os.environ) | _import_paths()
 
 
