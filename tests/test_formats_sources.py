@@ -20,6 +20,7 @@ VARIANTS = {
     "cr": NAMED.replace("\n", "\r").encode(),
     "tabs": NAMED.replace(" ", "\t").encode(),
     "no semicolons": NAMED.replace(";\n", "\n").encode(),
+    "renamed": NAMED.replace("= three", "= réseau-2.m").encode(),
     "script": NAMED.partition("\n")[2].encode(),
     "solved": (NAMED + "mpc.bus(:, 14:17) = 3; mpc.gen(:, 22:25) = 3; mpc.branch(:, 14:21) = 3").encode(),
     **{
@@ -52,6 +53,7 @@ def test_saving_differently_changes_nothing(tmp_path, three, variant):
         ("a.mat", b"MATLAB 7.3 MAT-file", "-v7"),
         ("a.mat", b"MATLAB 5.0 MAT-file, cut short", "not a readable .mat"),
         ("a.json", '{\n"bus": ,}', "line 2: not valid JSON"),
+        ("a.json", "[1]", "must be an object"),
         ("a.json", '{"a":' * 100_000, "nested"),
         ("a.json", '{"_class": "pandapowerNet"}', "from_json"),
     ],

@@ -21,7 +21,7 @@ def build_network(case: Case, ignore: Collection[str] = ()) -> Network:
     every_bus = case.rows("bus", needs=Bus.VMIN + 1)
     gen = case.rows("gen", needs=Gen.PMIN + 1, pads=Gen.APF + 1)
     branch = case.rows("branch", needs=Branch.BR_STATUS + 1, pads=Branch.ANGMAX + 1)
-    base = case.base_mva()
+    base, ignored = case.base_mva(), screen(case, ignore)
 
     _check_numbering(every_bus)
     live = every_bus[Bus.BUS_TYPE] != BusType.NONE
@@ -38,7 +38,6 @@ def build_network(case: Case, ignore: Collection[str] = ()) -> Network:
     generators, branches = _generators(gen, bus, base), _branches(branch, bus, base)
     buses = _buses(bus, _references(bus, generators, branches), base)
     couplings = read_couplings(gen, base)
-    ignored = screen(case, ignore)
     polynomials, segments = read_costs(case, gen, base, free="costs" in ignored)
     source = {name: value for name, value in case.fields.items() if name != "ignored"}
     network = Network(case.name, base, buses, generators, branches, polynomials, segments, couplings)

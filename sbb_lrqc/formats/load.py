@@ -71,7 +71,7 @@ def _read_file(path: Path) -> Case:
         raise InputError(f"{origin}: the file is empty")
     if "\0" in text:
         raise InputError(f"{origin}: not a text file; if it is an archive, unpack it first")
-    if start == "{":
+    if start == "{" or suffix == ".json":
         return read_json(text, name, origin)
     if start == "<":
         raise InputError(

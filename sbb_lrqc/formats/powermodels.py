@@ -25,6 +25,8 @@ def read_json(text: str, name: str, origin: str) -> Case:
         raise InputError(f"{origin}, line {error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{origin}: the JSON is nested too deeply") from None
+    if not isinstance(data, dict):
+        raise InputError(f"{origin}: not a case: the JSON must be an object with bus, gen and branch")
     if data.get("_class") == "pandapowerNet":
         # Its loader imports whatever modules the file names, so that is for the user to call.
         raise InputError(

@@ -120,8 +120,6 @@ class _Parser:
         if not outputs or not self.take("="):
             raise MatlabError("the function returns nothing; a case begins `function mpc = name`", line)
         self.expect("name")
-        while self.take("name", "number", "-", "."):  # files are often renamed to what is no MATLAB name
-            pass
         if self.take("("):
             self.names(")")
         return outputs

@@ -43,12 +43,14 @@ _PLAIN_ROW = re.compile(
     re.ASCII,
 )
 _NAME_ROW = re.compile(r"[ \t]*+'((?:[^'\n]|'')*+)'[ \t]*+;?+[ \t]*+\n")
+_TITLE = re.compile(r"^([ \t]*+function\b[^=\n%]*+=[ \t]*+)\w[^\s(%;,]*+", re.MULTILINE)
 _BLOCK_COMMENT = re.compile(r"^[ \t]*+[%#]([{}])[ \t]*+$", re.MULTILINE)
 
 
 def tokenize(text: str) -> list[Token]:
     """Inside brackets, blanks that separate elements come out as commas."""
-    text = _without_block_comments(text) + "\n"
+    # Nothing uses the function's name, and people give it that of the file, with any accents or hyphens.
+    text = _TITLE.sub(r"\1name", _without_block_comments(text), count=1) + "\n"
     tokens, position, line = [Token("\n", 1)], 0, 1
     opened: list[Token] = []
     while True:
