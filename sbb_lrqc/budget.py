@@ -25,6 +25,10 @@ class Budget:
     def expired(self) -> bool:
         return self.remaining == 0.0
 
+    def part(self, share: float) -> "Budget":
+        """A budget for this share of the time that is left."""
+        return Budget(share * self.remaining, self._cancelled)
+
     @contextmanager
     def inside(self, solver: str, solves: int = 1) -> Iterator[None]:
         """Charge the enclosed time to `solver`."""

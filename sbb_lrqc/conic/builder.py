@@ -1,0 +1,98 @@
+"""Collects blocks of variables and rows, and assembles them into a Program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.conic.affine import Affine
+from sbb_lrqc.conic.cones import Cones, Kind, triangle
+from sbb_lrqc.conic.program import ROUNDING, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    name: str
+    tags: Ints  # the caller's label of each variable
+    lower: Floats
+    upper: Floats
+    imposes_lower: bool
+    imposes_upper: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    cones: Cones
+    tags: Ints  # the caller's label of each cone
+    entries: Affine
+    hidden: Floats | float  # the size of terms that cancelled before they reached `entries`
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.variables: list[Variables] = []
+        self.rows: list[Rows] = []
+        self.columns = 0
+
+    def add_variables(
+        self, name: str, tags: Ints, lower: Floats, upper: Floats, impose: tuple[bool, bool] = (True, True)
+    ) -> Affine:
+        """Variables whose bounds hold at every point of interest. `impose` names the sides that engines need."""
+        self.variables.append(Variables(name, tags, lower, upper, *impose))
+        self.columns += len(tags)
+        return Affine.of(np.arange(self.columns - len(tags), self.columns))
+
+    def zero(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0) -> None:
+        self._add(name, Kind.ZERO, tags, entries, hidden)
+
+    def nonnegative(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0) -> None:
+        self._add(name, Kind.NONNEGATIVE, tags, entries, hidden)
+
+    def norm_at_most(self, name: str, tags: Ints, limit: Affine, *parts: Affine) -> None:
+        """‖parts‖ ≤ limit."""
+        by_cone = np.arange((1 + len(parts)) * len(tags)).reshape(1 + len(parts), len(tags)).T.ravel()
+        self._add(name, Kind.SECOND_ORDER, tags, Affine.join([limit, *parts])[by_cone], 0.0)
+
+    def squares_at_most(self, name: str, tags: Ints, a: Affine, b: Affine, *parts: Affine) -> None:
+        """Σ parts² ≤ a · b, with a, b ≥ 0."""
+        self.norm_at_most(name, tags, (a + b) / 2, (a - b) / 2, *parts)
+
+    def semidefinite(self, name: str, tags: Ints, order: int, entries: Affine) -> None:
+        """`entries` holds each matrix's upper triangle in the order of `triangle`."""
+        self._add(name, Kind.SEMIDEFINITE, tags, entries * np.tile(triangle(order)[2], len(tags)), 0.0)
+
+    def _add(self, name: str, kind: Kind, tags: Ints, entries: Affine, hidden: Floats | float) -> None:
+        if len(tags):
+            self.rows.append(Rows(Cones(name, kind, len(entries) // len(tags), len(tags)), tags, entries, hidden))
+
+    def assemble(self) -> Program:
+        lower = np.concatenate([block.lower for block in self.variables])
+        upper = np.concatenate([block.upper for block in self.variables])
+        counts = [len(block.tags) for block in self.variables]
+        blocks = [rows.entries for rows in self.rows]
+        coefs = np.concatenate([block.coefs.ravel() for block in blocks])
+        columns = np.concatenate([block.columns.ravel() for block in blocks])
+        offset = np.concatenate([block.constant for block in blocks])
+        hidden = np.concatenate([np.broadcast_to(rows.hidden, len(rows.entries)) for rows in self.rows])
+        terms = np.repeat([block.columns.shape[1] for block in blocks], [len(block) for block in blocks])
+
+        # Summing terms in the real part and their sizes in the imaginary part shows which sums are only noise.
+        both = sparse.csr_array(
+            (coefs + 1j * abs(coefs), columns, np.r_[0, np.cumsum(terms)]), shape=(len(offset), self.columns)
+        )
+        both.sum_duplicates()
+        size = (both @ np.maximum(abs(lower), abs(upper))).imag + abs(offset) + hidden
+        values = np.where(abs(both.data.real) > ROUNDING / 8 * both.data.imag, both.data.real, 0.0)
+        matrix = sparse.csr_array((values, both.indices, both.indptr), shape=both.shape)
+        matrix.eliminate_zeros()
+        return Program(
+            matrix=matrix,
+            offset=offset,
+            error=ROUNDING * size,
+            cones=tuple(rows.cones for rows in self.rows),
+            lower=lower,
+            upper=upper,
+            imposes_lower=np.repeat([block.imposes_lower for block in self.variables], counts),
+            imposes_upper=np.repeat([block.imposes_upper for block in self.variables], counts),
+        )

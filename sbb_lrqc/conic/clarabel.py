@@ -1,0 +1,135 @@
+"""Clarabel, an interior-point solver that takes every cone as it is."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.conic.cones import Cones, Kind
+from sbb_lrqc.conic.engine import Answer, Goal
+from sbb_lrqc.conic.program import Objective, Program
+
+_STATUS = clarabel.SolverStatus
+RETRY_LOSS = 5  # tolerances between the estimate and the safe bound that call for other settings
+WATCHED_WORK = 1e6  # work per iteration from which a callback is worth its wait for the GIL
+SUPERNODAL_ROWS = 100  # a cone with more rows makes dense blocks that faer factors faster than qdldl
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The settings that decide whether Clarabel converges."""
+
+    scale: float  # the objective's typical size is brought to this
+    regularisation: float = 1e-7  # at Clarabel's own 1e-8 the factorisation often breaks down
+    equilibrate: bool = True
+    refine: bool = True  # iterative refinement costs a quarter of the time
+    feasibility: float = 1e-8
+    iterations: int = 150
+
+
+def ROUGH() -> Tuning:
+    return Tuning(scale=1.0, regularisation=1e-7, equilibrate=bool(1), refine=bool(0), feasibility=1e-5, iterations=40)
+LADDER = (
+    Tuning(scale=300.0),
+    Tuning(scale=10.0, equilibrate=False),
+    Tuning(scale=3e4, regularisation=1e-8),
+    Tuning(scale=10.0, regularisation=1e-6),
+)
+
+
+class ClarabelEngine:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        lower, upper = program.lower, program.upper
+        self._used = np.bincount(program.matrix.indices, minlength=len(lower)) > 0
+        self._free = free = np.flatnonzero(self._used & (upper - lower > 1e-12))
+        # Clarabel sees each variable as an offset from this point.
+        centred = (program.imposes_lower & program.imposes_upper) | (upper - lower < 1)
+        self._origin = origin = np.where(centred, (lower + upper) / 2, np.clip(0, lower, upper))
+
+        below, above = np.flatnonzero(program.imposes_lower[free]), np.flatnonzero(program.imposes_upper[free])
+        count, signs = len(below) + len(above), np.r_[-np.ones(len(below)), np.ones(len(above))]
+        limits = sparse.csr_array((signs, np.r_[below, above], np.arange(count + 1)), shape=(count, len(free)))
+        self._a = sparse.vstack([-program.matrix[:, free], limits], format="csr").tocsc()
+        room = (origin - lower)[free[below]], (upper - origin)[free[above]]
+        self._b = np.concatenate([program.offset + program.matrix @ origin, *room])
+        self._solvers: dict[Tuning, Any] = {}
+
+    def minimise(self, objective: Objective, goal: Goal, budget: Budget) -> Answer:
+        """The best safe bound over a ladder of settings, which ends as soon as one is close enough."""
+        answers = []
+        for tuning in LADDER if goal.retry else (ROUGH(),):
+            answer, converged = self._attempt(tuning, objective, goal, budget)
+            answers.append(answer)
+            close = converged and abs(answer.estimate - answer.bound) <= RETRY_LOSS * goal.tolerance
+            if close or answer.bound >= goal.enough or budget.expired:
+                break
+        best = max(answers, key=lambda answer: answer.bound)
+        return replace(best, work=sum(answer.work for answer in answers))
+
+    def _attempt(self, tuning: Tuning, objective: Objective, goal: Goal, budget: Budget) -> tuple[Answer, bool]:
+        program, scale = self._program, tuning.scale / goal.unit
+        idle = np.where(objective.cost > 0, program.lower, program.upper)
+        x = np.where(self._used | (objective.cost == 0), self._origin, idle)
+        cost = (objective.cost[self._free] * scale).tolist()
+        with budget.inside("clarabel"):
+            settings = self._settings(tuning, goal.tolerance * scale, budget)
+            if tuning in self._solvers:  # keeps the ordering and the symbolic factorisation
+                self._solvers[tuning].update(q=cost, settings=settings)
+            else:
+                self._solvers = {tuning: self._new_solver(cost, settings)}
+            solver = self._solvers[tuning]
+            work = solver.get_info().linsolver.nnzL + 4 * self._a.nnz
+            if work > WATCHED_WORK:
+                # The dual objective proves nothing. Past `enough` by a margin, the safe bound should be too.
+                enough = (goal.enough + goal.tolerance - objective.cost @ x - objective.constant) * scale
+                solver.set_termination_callback(
+                    lambda info: budget.expired or bool(info.cost_dual > enough and info.res_dual < 1e-9)
+                )
+            solution = solver.solve()
+        x[self._free] += np.nan_to_num(solution.x)
+        # Duals of the variables' bounds are dropped: the safe bound treats the box exactly.
+        z = np.array(solution.z)[: len(program.offset)] / scale
+        converged = solution.status in (_STATUS.Solved, _STATUS.AlmostSolved)
+        x = np.clip(x, program.lower, program.upper) if not converged else x
+        work *= 1 + solution.iterations
+        if 0: print(tuning.scale, solution.status, solution.iterations, round(solution.solve_time, 3), work / 1e6)
+        return Answer.certify(program, objective, x, z, work, ray=not converged), converged
+
+    def _new_solver(self, cost: list[float], settings: Any) -> Any:
+        cones = [cone for run in self._program.cones for cone in _cones(run)]
+        cones.append(clarabel.NonnegativeConeT(len(self._b) - len(self._program.offset)))
+        return clarabel.DefaultSolver(sparse.csc_array((len(cost),) * 2), cost, self._a, self._b, cones, settings)
+
+    def _settings(self, tuning: Tuning, tolerance: float, budget: Budget) -> Any:
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_threads = 1
+        settings.time_limit = budget.remaining
+        dense = any(run.size > SUPERNODAL_ROWS for run in self._program.cones)
+        settings.direct_solve_method = "faer" if dense else "qdldl"
+        # Either would forbid `update`, and the cliques are decomposed already.
+        settings.presolve_enable = settings.chordal_decomposition_enable = False
+        settings.max_iter = tuning.iterations
+        settings.equilibrate_enable = tuning.equilibrate
+        settings.static_regularization_constant = tuning.regularisation
+        settings.iterative_refinement_enable = tuning.refine
+        settings.iterative_refinement_reltol = 1e-12
+        settings.tol_feas = tuning.feasibility
+        settings.tol_gap_abs, settings.tol_gap_rel = tolerance / 3, 1e-12
+        return settings
+
+
+def _cones(run: Cones) -> list[object]:
+    match run.kind:
+        case Kind.ZERO:
+            return [clarabel.ZeroConeT(run.count)]
+        case Kind.NONNEGATIVE:
+            return [clarabel.NonnegativeConeT(run.count)]
+        case Kind.SECOND_ORDER:
+            return [clarabel.SecondOrderConeT(run.size)] * run.count
+        case Kind.SEMIDEFINITE:
+            return [clarabel.PSDTriangleConeT(run.order)] * run.count
