@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.topology import Pairs
+from sbb_lrqc.network.topology import Forest, Pairs
 
 
 class Interval(NamedTuple):
@@ -72,3 +72,20 @@ class Box:
         np.maximum.at(low, index, lower)
         np.minimum.at(high, index, upper)
         return Box(low, high, self.buses)
+
+    def windings(self, pairs: Pairs, forest: Forest) -> tuple[Floats, Bools]:
+        """For each pair, the k in θ_source − θ_target = θ + 2πk, and whether the box leaves no other.
+
+        If no k fits then the box is empty, and a row with any k lets the safe bound prove it.
+        """
+        turns, known, at = np.zeros(self.pairs), forest.linked.copy(), np.flatnonzero(~forest.linked)
+        if len(at):
+            loop, theta = forest.paths[pairs.source[at]] - forest.paths[pairs.target[at]], self.theta
+            middle = loop @ theta.middle - theta.middle[at]
+            half = (abs(loop) @ theta.width + theta.width[at]) / 2 + 1e-9
+            turns[at] = np.ceil((middle - half) / (2 * np.pi))
+            known[at] = np.floor((middle + half) / (2 * np.pi)) <= turns[at]
+        return turns, known
+
+    def __and__(self, other: "Box") -> "Box":
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), self.buses)

@@ -1,0 +1,43 @@
+"""Each relaxation, as a list of blocks."""
+
+from collections.abc import Callable
+
+from sbb_lrqc.relaxations.box import Box
+from sbb_lrqc.relaxations.cones import clique_cones, pair_cones
+from sbb_lrqc.relaxations.cuts import angle_wedges, current_limits, lifted_cuts, product_bounds, skew_cuts
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.lifted import Lifted
+from sbb_lrqc.relaxations.physics import capability, cost_epigraphs, power_balance, thermal_limits
+from sbb_lrqc.relaxations.polar import (
+    angle_limits,
+    angle_links,
+    arc_hulls,
+    helix_hulls,
+    rotated_hulls,
+    trilinear_hulls,
+    voltage_squares,
+)
+from sbb_lrqc.relaxations.region import Region
+
+Block = Callable[[Lifted], None]
+
+# Clique cones write nothing when the layout has no cliques, and skew cuts nothing on a case's own box.
+COMMON: tuple[Block, ...] = (cost_epigraphs, capability, power_balance, thermal_limits, pair_cones, clique_cones)
+POLAR: tuple[Block, ...] = (voltage_squares, angle_links)
+CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, skew_cuts)
+
+BLOCKS: dict[str, tuple[Block, ...]] = {
+    "soc": (*COMMON, angle_wedges, product_bounds, lifted_cuts),
+    "sdp": (*COMMON, angle_wedges),
+    "qc": (*COMMON, *POLAR, angle_limits, trilinear_hulls, *CUTS),
+    "rqc": (*COMMON, *POLAR, angle_limits, rotated_hulls, *CUTS),
+    "lrqc": (*COMMON, *POLAR, angle_limits, arc_hulls, *CUTS),
+    "lrqc-helix": (*COMMON, *POLAR, helix_hulls, *CUTS),
+}
+
+
+def build(layout: Layout, box: Box, region: Region, blocks: tuple[Block, ...]) -> Lifted:
+    model = Lifted(layout, box, region)
+    for block in blocks:
+        block(model)
+    return model

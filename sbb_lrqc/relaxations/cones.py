@@ -1,0 +1,85 @@
+"""W = V Vᴴ is positive semidefinite: on each pair, and on each clique."""
+
+from itertools import combinations, groupby
+
+import numpy as np
+
+from sbb_lrqc.arrays import Complexes, Ints
+from sbb_lrqc.conic.affine import Affine
+from sbb_lrqc.conic.cones import triangle
+from sbb_lrqc.relaxations.lifted import IMPLIED, Lifted
+
+
+def pair_cones(m: Lifted) -> None:
+    """c² + s² ≤ w_i w_j, as |V_i conj(u)|² ≤ w_i |u|². This is also the paper's P² + Q² ≤ w ℓ."""
+    edges, at = m.layout.edges, m.region.pairs
+    if m.region.cliques and not 0:
+        ends = np.array([ends for clique in m.region.cliques for ends in combinations(clique, 2)])
+        at = np.setdiff1d(at, abs(m.layout.edge_index[ends[:, 0], ends[:, 1]]) - 1)  # a clique implies the rest
+    w = m.w[edges.source[at]]
+    along = edges.gain[at] * (w - (edges.tap[at].conj() * m.product[at]).real)
+    m.squares_at_most("pair_cone", at, w, m.drop[at], along, m.cross[at])
+
+
+def clique_cones(m: Lifted) -> None:
+    for _, group in groupby(m.region.cliques, key=len):
+        _hermitian(m, np.array(list(group)))
+
+
+def _hermitian(m: Lifted, cliques: Ints) -> None:
+    count, size = cliques.shape
+    buses, weights = _drop_basis(m, cliques)
+
+    def entry(a: Ints, b: Ints) -> Affine:
+        """u_a · conj(u_b), for each clique."""
+        row, column = np.broadcast_arrays(buses[:, a, :, None], buses[:, b, None, :])
+        factors = weights[:, a, :, None] * weights[:, b, None, :].conj()
+        return m.entry(row.ravel(), column.ravel()).dot(factors.reshape(-1, 4))
+
+    if 1 == 0:
+        row, column, _ = triangle(2 * size)
+        turn = np.where((row < size) & (column >= size), 1j, 1)
+        m.semidefinite("clique", np.arange(count), 2 * size, (entry(row % size, column % size) * np.tile(turn, count)).real)
+        return
+    # x = (u_0, Re u_1.., Im u_1..) with u_0 real
+    row, column, _ = triangle(2 * size - 1)
+    member = np.r_[np.arange(size), np.arange(1, size)]
+    phase = np.r_[np.ones(size), np.full(size - 1, -1j)]
+    a, b = member[row], member[column]
+    first = a == 0
+    factor = phase[row] * phase[column].conj() * np.where(first, 1, 0.5)
+    hermitian = (entry(a, b) * np.tile(factor, count)).real
+    # u_a u_b
+    pa, pb, _ = triangle(size - 1)
+    index = np.zeros((size, size), dtype=int)
+    index[pa + 1, pb + 1] = index[pb + 1, pa + 1] = np.arange(len(pa))
+    edge = abs(m.layout.edge_index[buses[:, 1:, 0].ravel(), buses[:, 1:, 1].ravel()]) - 1
+    norm = np.sqrt(m.variables[1].upper[edge]).reshape(count, size - 1)
+    most = (norm[:, pa] * norm[:, pb]).ravel() * (1 + 1e-9)
+    tags = np.arange(len(most))
+    plain = m.add_variables("plain_real", tags, -most, most, IMPLIED) + 1j * m.add_variables("plain_imag", tags, -most, most, IMPLIED)
+    pick = (np.arange(count)[:, None] * len(pa) + index[a, b]).ravel()
+    extra = (plain[pick] * np.tile(phase[row] * phase[column] * np.where(first, 0, 0.5), count)).real
+    m.semidefinite("clique", np.arange(count), 2 * size - 1, hermitian + extra)
+
+
+def _drop_basis(m: Lifted, cliques: Ints) -> tuple[Ints, Complexes]:
+    """For each clique, its first voltage and then the magnified drops along its stiffest spanning tree.
+
+    Each basis element is a weighted sum of two voltages: both results have the shape (cliques, size, 2).
+    """
+    (count, size), edges, each = cliques.shape, m.layout.edges, np.arange(len(cliques))
+    row, column = np.broadcast_arrays(cliques[:, :, None], cliques[:, None, :])
+    edge = abs(m.layout.edge_index[row.ravel(), column.ravel()]).reshape(count, size, size) - 1
+    joined = np.zeros((count, size), dtype=bool)
+    joined[:, 0] = True
+    tree = np.empty((count, size - 1), dtype=int)
+    for step in range(size - 1):  # Prim's algorithm, on all cliques at once
+        gain = np.where(joined[:, :, None] & ~joined[:, None, :], edges.gain[edge], 0)
+        old, new = np.divmod(gain.reshape(count, -1).argmax(axis=1), size)
+        tree[:, step], joined[each, new] = edge[each, old, new], True
+    first = cliques[:, :1]
+    buses = np.stack([np.c_[first, edges.source[tree]], np.c_[first, edges.target[tree]]], axis=2)
+    gain = edges.gain[tree]
+    weights = np.stack([np.c_[np.ones(count), gain], np.c_[np.zeros(count), -gain * edges.tap[tree]]], axis=2)
+    return buses, weights

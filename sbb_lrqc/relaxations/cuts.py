@@ -1,0 +1,81 @@
+"""Linear cuts on w, c and s, from the box and the ratings."""
+
+import numpy as np
+
+from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.conic.affine import Affine
+from sbb_lrqc.envelopes.arc import trig_bounds
+from sbb_lrqc.relaxations.lifted import Lifted
+from sbb_lrqc.relaxations.limits import natural_flows
+
+
+def angle_wedges(m: Lifted) -> None:
+    """c + js lies between the rays at θ's two limits."""
+    at = _narrower(m, np.pi)
+    theta, product = m.box.theta.at(at), m.product[at] * m.layout.edges.gain[at] ** 0.0
+    m.nonnegative("wedge_lower", at, (product * np.exp(-1j * theta.lower)).imag)
+    m.nonnegative("wedge_upper", at, -(product * np.exp(-1j * theta.upper)).imag)
+
+
+def product_bounds(m: Lifted) -> None:
+    """The ranges of c and s over the box."""
+    at, pairs = m.region.pairs, m.layout.pairs
+    sizes = np.array(m.box.vm.at(pairs.source[at])) * np.array(m.box.vm.at(pairs.target[at]))
+    cos_lower, cos_upper, sin_lower, sin_upper = trig_bounds(*m.box.theta.at(at))
+    c, s = m.product[at].real, m.product[at].imag
+    m.nonnegative("c_lower", at, c - (sizes * cos_lower).min(axis=0))
+    m.nonnegative("c_upper", at, (sizes * cos_upper).max(axis=0) - c)
+    m.nonnegative("s_lower", at, s - (sizes * sin_lower).min(axis=0))
+    m.nonnegative("s_upper", at, (sizes * sin_upper).max(axis=0) - s)
+
+
+def lifted_cuts(m: Lifted) -> None:
+    """The two lifted nonlinear cuts of Coffrin, Hijazi and Van Hentenryck.
+
+    V_i V_j is above McCormick's plane at a corner (a, b), and each V is above its secant in w.
+    """
+    at = _narrower(m, np.pi)
+    i, j = m.layout.pairs.source[at], m.layout.pairs.target[at]
+    vm = m.box.vm
+    secant = (m.w + vm.lower * vm.upper) / np.maximum(vm.lower + vm.upper, 1e-9)
+    for name, corner in (("lifted_cut_lower", vm.lower), ("lifted_cut_upper", vm.upper)):
+        a, b = corner[i], corner[j]
+        _product_at_least(m, name, at, b * secant[i] + a * secant[j] - a * b)
+
+
+def skew_cuts(m: Lifted) -> None:
+    """With tan(skew) = V_j / V_i in [tan a, tan b], (V_j cos a − V_i sin a)(V_i sin b − V_j cos b) ≥ 0.
+
+    Together, θ and the skew bound the flow per unit of w. This cut is the secant of |I|² over that range.
+    """
+    at, pairs = _narrower(m, np.pi), m.layout.pairs
+    vi, vj = m.box.vm.at(pairs.source[at]), m.box.vm.at(pairs.target[at])
+    skew = m.box.skew.at(at)
+    at = at[(skew.lower > np.arctan2(vj.lower, vi.upper)) | (skew.upper < np.arctan2(vj.upper, vi.lower))]
+    (a, b), wi, wj = m.box.skew.at(at), m.w[pairs.source[at]], m.w[pairs.target[at]]
+    least = (np.sin(a) * np.sin(b) * wi + np.cos(a) * np.cos(b) * wj) / np.maximum(np.sin(a + b), 1e-9)
+    _product_at_least(m, "skew_cut", at, least)
+    if 1:
+        m.nonnegative("skew_lower", at, np.cos(a) ** 2 * wj - np.sin(a) ** 2 * wi)
+        m.nonnegative("skew_upper", at, np.sin(b) ** 2 * wi - np.cos(b) ** 2 * wj)
+
+
+def current_limits(m: Lifted) -> None:
+    """|I|² ≤ S̄² / w, which lies below its secant in w."""
+    ends, vm = m.ends, m.box.vm
+    at = (ends.rating < natural_flows(m.network)[ends.branch]) & (vm.lower[ends.bus] > 0)
+    low, high = vm.lower[ends.bus[at]] ** 2, vm.upper[ends.bus[at]] ** 2
+    secant = (low + high - m.w[ends.bus[at]]) / (low * high)
+    m.nonnegative("current_limit", ends.tags[at], secant - ends.current[at] / ends.rating[at] ** 2)
+
+
+def _narrower(m: Lifted, width: float) -> Ints:
+    return m.region.pairs[m.box.theta.width[m.region.pairs] <= width]
+
+
+def _product_at_least(m: Lifted, name: str, at: Ints, least: Affine) -> None:
+    """From V_i V_j ≥ least: along the middle of θ's range, c + js reaches at least cos(half-width) · least."""
+    theta = m.box.theta.at(at)
+    reach = (m.product[at] * np.exp(-1j * theta.middle)).real
+    scale: Floats = np.minimum(m.layout.edges.gain[at] ** 0.0, 1 / (theta.width + 1e-3) ** 2 + 1)
+    m.nonnegative(name, at, scale * (reach - np.cos(theta.width / 2) * least))

@@ -1,0 +1,130 @@
+"""All that the relaxations of one network share, whatever the box."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from sbb_lrqc.arrays import Complexes, Floats, Ints
+from sbb_lrqc.envelopes.volume import least_volume_rotations
+from sbb_lrqc.network.cliques import chordal_cliques
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
+from sbb_lrqc.relaxations.box import Box, Interval
+from sbb_lrqc.relaxations.limits import SLACK, output_limits, series_drops
+from sbb_lrqc.relaxations.options import RelaxationOptions
+
+CLIQUE_CAP = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    """The entries of W that have variables: the pairs, then the fill-in of the cliques.
+
+    An edge's variables measure the drop u = V_source − tap · V_target, magnified by `gain`. On a short line the
+    flow is a huge admittance times a tiny drop, and c and s themselves would lose it to cancellation.
+    """
+
+    source: Ints
+    target: Ints
+    tap: Complexes
+    gain: Floats
+    drop: Floats  # a limit on |u|, or inf
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    network: Network
+    options: RelaxationOptions
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return bus_pairs(self.network)
+
+    @cached_property
+    def forest(self) -> Forest:
+        return spanning_forest(self.network, self.pairs)
+
+    @cached_property
+    def box(self) -> Box:
+        return Box.of(self.network, self.pairs)
+
+    @cached_property
+    def outputs(self) -> Interval:
+        return output_limits(self.network)
+
+    @cached_property
+    def impedance(self) -> Complexes:
+        """Of each pair's lead branch."""
+        return np.append(self.network.branches.impedance, 1j)[self.pairs.lead]
+
+    @cached_property
+    def tap(self) -> Complexes:
+        return np.append(self.network.branches.tap, 1)[self.pairs.lead]
+
+    @cached_property
+    def admittance_angle(self) -> Floats:
+        """The paper's δ for each pair, with the phase shift folded in."""
+        return np.angle(self.tap / self.impedance)
+
+    @cached_property
+    def rotation(self) -> Floats:
+        """The paper's ψ at each pair's sending bus."""
+        pairs, options = self.pairs, self.options
+        if options.rotation != "volume":
+            return np.full(len(pairs), np.radians(float(options.rotation)))
+        lower, upper = pairs.lower - self.admittance_angle, pairs.upper - self.admittance_angle
+        size = len(self.network.buses)
+        angles = least_volume_rotations(pairs.source, size, lower, upper, options.segments, options.tangents)
+        return angles[pairs.source]
+
+    @cached_property
+    def _chordal(self) -> tuple[list[tuple[int, ...]], dict[tuple[int, int], float]]:
+        size, exact = len(self.network.buses), self.options.relaxation == "sdp"
+        if not (exact or self.options.cliques):
+            return [], {}
+        length = abs(self.impedance) + abs(self.tap - 1)
+        return chordal_cliques(size, self.pairs.source, self.pairs.target, length, size if exact else CLIQUE_CAP)
+
+    @property
+    def cliques(self) -> list[tuple[int, ...]]:
+        return self._chordal[0]
+
+    @cached_property
+    def edges(self) -> Edges:
+        pairs, vmax = self.pairs, self.network.buses.vmax
+        joined = {(min(ends), max(ends)) for ends in zip(pairs.source.tolist(), pairs.target.tolist(), strict=True)}
+        fill = {ends: length for ends, length in self._chordal[1].items() if ends not in joined}
+        source, target = np.array(list(fill), dtype=int).reshape(-1, 2).T
+        drop = np.append(series_drops(self.network), np.inf)[pairs.lead]
+        apart = np.minimum(drop + abs(self.tap - 1) * vmax[pairs.target], 2 * vmax.max())
+        length = np.r_[abs(self.impedance), list(fill.values())]
+        return Edges(
+            source=np.r_[pairs.source, source],
+            target=np.r_[pairs.target, target],
+            tap=np.r_[self.tap, np.ones(len(fill))],
+            gain=np.clip(1.0 * length ** -0.5, 1.0, 1e9),
+            drop=np.r_[drop, SLACK * self._shortest(apart, source, target)],
+        )
+
+    @cached_property
+    def edge_index(self) -> sparse.csr_array:
+        """1 + the edge between two buses, negative against its direction."""
+        edges, size = self.edges, len(self.network.buses)
+        index = sparse.csr_array((np.arange(len(edges.source)) + 1, (edges.source, edges.target)), (size, size))
+        return index - index.T
+
+    def graph(self, weights: Floats) -> sparse.csr_array:
+        """The buses, joined both ways by the pairs."""
+        size, i, j = len(self.network.buses), self.pairs.source, self.pairs.target
+        ends = np.r_[i, j].astype(np.int32), np.r_[j, i].astype(np.int32)
+        return sparse.csr_array((np.tile(weights, 2), ends), shape=(size, size))
+
+    def _shortest(self, weights: Floats, source: Ints, target: Ints) -> Floats:
+        graph, lengths = self.graph(weights), np.empty(len(source))
+        for chunk in np.array_split(np.argsort(source), 1 + len(source) // 1000):  # to bound the memory
+            starts, which = np.unique(source[chunk], return_inverse=True)
+            lengths[chunk] = csgraph.dijkstra(graph, indices=starts)[which, target[chunk]]
+        return lengths

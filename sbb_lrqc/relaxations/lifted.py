@@ -1,0 +1,130 @@
+"""The variables that all blocks share, and the quantities that are linear in them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.conic.affine import Affine
+from sbb_lrqc.conic.builder import Builder
+from sbb_lrqc.envelopes.arc import trig_bounds
+from sbb_lrqc.relaxations.box import Box, Interval
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.limits import SLACK
+from sbb_lrqc.relaxations.region import Region
+
+IMPLIED = (False, False)
+_ROUND_OUT = 1e-14
+
+
+class Lifted(Builder):
+    """A relaxation under construction.
+
+    The shared variables come first and span the whole network, so a column means the same in every box and region.
+    Blocks write rows for the region only, and append any variables of their own.
+    """
+
+    def __init__(self, layout: Layout, box: Box, region: Region) -> None:
+        super().__init__()
+        self.layout, self.network, self.box, self.region = layout, layout.network, box, region
+        buses, pairs = np.arange(box.buses), np.arange(box.pairs)
+        vm, edges = box.vm, layout.edges
+        generators = np.arange(len(self.network.generators))
+        count = len(generators)
+
+        self.w = self.add_variables("w", buses, vm.lower**2 - _ROUND_OUT, vm.upper**2 + _ROUND_OUT)
+        drop, cross = self._edge_bounds()
+        everywhere = np.arange(len(edges.source))
+        self.drop = self.add_variables("drop", everywhere, *drop, (bool(0), False))  # (gain · |u|)²
+        self.cross = self.add_variables("cross", everywhere, *cross, IMPLIED)  # gain · Im(conj(tap) W)
+        self.pg = self.add_variables("pg", generators, *layout.outputs.at(slice(count)))
+        self.qg = self.add_variables("qg", generators, *layout.outputs.at(slice(count, None)))
+        self.vm = self.add_variables("vm", buses, *vm, IMPLIED)
+        self.theta = self.add_variables("theta", pairs, *box.theta, IMPLIED)
+        self.va = self.add_variables("va", buses, *self.angles, IMPLIED)
+        self.outputs = Affine.join([self.pg, self.qg])
+
+        # Epigraphs of the costs: (output / size)² for a quadratic, and the cost itself for a piecewise one.
+        reach = np.maximum(abs(layout.outputs.lower), abs(layout.outputs.upper))
+        self.squared = np.flatnonzero(self.network.polynomials.quadratic)
+        self.size = np.clip(reach[self.squared], 1e-3, max(abs(self.network.buses.demand).sum(), 1e-3))
+        most = SLACK * (reach[self.squared] / self.size) ** 2
+        self.square = self.add_variables("square", self.squared, 0 * most, most, IMPLIED)
+        segments = self.network.segments
+        self.pieced, self.piece_of = np.unique(segments.output, return_inverse=True)
+        self.height = np.full(len(self.pieced), 1e-9)
+        np.maximum.at(self.height, self.piece_of, abs(segments.slope) * reach[segments.output] + abs(segments.intercept))
+        unit = np.full(len(self.pieced), SLACK)
+        self.piecewise = self.add_variables("piecewise", self.pieced, -unit, unit, IMPLIED)
+        self.shared = self.columns
+
+    def shared_within(self, region: Region) -> Bools:
+        """Which of the shared variables belong to `region`."""
+        edges = region.inside[self.layout.edges.source] & region.inside[self.layout.edges.target]
+        buses, outputs = region.inside, np.tile(region.generators, 2)
+        parts = buses, edges, edges, outputs, buses, edges[: self.box.pairs], buses
+        return np.concatenate([*parts, outputs[self.squared], outputs[self.pieced]])
+
+    @cached_property
+    def angles(self) -> Interval:
+        """The range of each bus's angle from its root."""
+        paths, theta = self.layout.forest.paths, self.box.theta
+        middle, half = paths @ theta.middle, abs(paths) @ (theta.width / 2 + 1e-12)
+        return Interval(middle - half, middle + half)
+
+    @cached_property
+    def product(self) -> Affine:
+        """c + js = V_source · conj(V_target), on each edge."""
+        edges = self.layout.edges
+        inner = self.w[edges.source] + abs(edges.tap) ** 2 * self.w[edges.target] - self.drop / edges.gain**2
+        return (inner / 2 + 1j * self.cross / edges.gain) / edges.tap.conj()
+
+    def entry(self, row: Ints, column: Ints) -> Affine:
+        """V_row · conj(V_column), for equal buses or the ends of an edge."""
+        edge = np.asarray(self.layout.edge_index[row, column]).ravel() if len(row) else row
+        place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
+        return self._entries[place].conj(edge < 0)
+
+    @cached_property
+    def _entries(self) -> Affine:
+        return Affine.join([self.w, self.product])
+
+    @cached_property
+    def ends(self) -> "Ends":
+        return Ends(self)
+
+    def _edge_bounds(self) -> tuple[Interval, Interval]:
+        edges, vm = self.layout.edges, self.box.vm
+        fill = np.full(len(edges.source) - self.box.pairs, np.pi)
+        shift = np.angle(edges.tap)
+        cos, _, sin_lower, sin_upper = trig_bounds(
+            np.r_[self.box.theta.lower, -fill] - shift, np.r_[self.box.theta.upper, fill] - shift
+        )
+        a = np.array(vm.at(edges.source))[:, None]
+        b = np.array(vm.at(edges.target))[None, :] * abs(edges.tap)
+        corner = ((a - b) ** 2 + 2 * a * b * (1 - cos)).max(axis=(0, 1))  # |u|² is convex in the magnitudes
+        drop = np.minimum(corner + _ROUND_OUT, edges.drop**2)
+        most = a[1, 0] * np.sqrt(drop)
+        lower = np.maximum((a * b * sin_lower).min(axis=(0, 1)), -most) - _ROUND_OUT
+        upper = np.minimum((a * b * sin_upper).max(axis=(0, 1)), most) + _ROUND_OUT
+        cross = Interval(edges.gain * np.minimum(lower, upper), edges.gain * np.maximum(lower, upper))
+        return Interval(0 * drop, SLACK * edges.gain**2 * drop), cross
+
+
+class Ends:
+    """Both ends of the region's branches: all from ends, then all to ends."""
+
+    def __init__(self, m: Lifted) -> None:
+        branches, chosen = m.network.branches, m.region.branches
+        yff, yft, ytf, ytt = (y[chosen] for y in branches.admittances)
+        own, mutual = np.r_[yff, ytt], np.r_[yft, ytf]
+        self.branch: Ints = np.tile(chosen, 2)
+        self.tags: Ints = np.r_[chosen, chosen + len(branches)]
+        self.bus: Ints = np.r_[branches.source[chosen], branches.target[chosen]]
+        self.rating: Floats = branches.rating[self.branch]
+        far = np.roll(self.bus, len(chosen))
+        product = m.entry(self.bus, far)
+        self.power: Affine = own.conj() * m.w[self.bus] + mutual.conj() * product
+        self.current: Affine = (  # |I|²
+            abs(own) ** 2 * m.w[self.bus] + abs(mutual) ** 2 * m.w[far] + 2 * (own * mutual.conj() * product).real
+        )

@@ -1,0 +1,33 @@
+"""The choices that define a relaxation."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from sbb_lrqc.errors import InputError
+
+RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "lrqc-helix", "sdp")
+ENGINES = ("clarabel", "highs")
+MOST_PIECES = 1000
+
+
+@dataclass(frozen=True)
+class RelaxationOptions:
+    relaxation: str = "lrqc"
+    segments: int = 5  # pieces of each pair's arc polygon or helix
+    tangents: int = 5  # lines on each side of cos and of sin, in `lrqc`
+    rotation: float | str = 85.0  # ψ of `rqc` and `lrqc` in degrees, "volume" for each bus, or "sweep"
+    cliques: bool = False  # add semidefinite blocks; `sdp` always has them
+    engine: str = "clarabel"
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("relaxation", RELAXATIONS), ("engine", ENGINES)):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}")
+        for name in ("segments", "tangents"):
+            count = getattr(self, name)
+            if not isinstance(count, Integral) or not 1 <= int(count) <= MOST_PIECES:
+                raise InputError(f"{name} must be a whole number from 1 to {MOST_PIECES}, not {count!r}")
+        angle = isinstance(self.rotation, Real) and math.isfinite(self.rotation)
+        if not angle and self.rotation not in ("volume", "sweep"):
+            raise InputError(f"rotation must be an angle in degrees, volume or sweep, not {self.rotation!r}")

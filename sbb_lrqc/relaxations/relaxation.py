@@ -1,0 +1,114 @@
+"""A relaxation of the whole network on one box, and what its solution tells."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from sbb_lrqc.arrays import Floats
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.conic.cones import spans
+from sbb_lrqc.conic.engine import Answer, Goal
+from sbb_lrqc.conic.engines import ENGINES
+from sbb_lrqc.conic.program import Objective, Program
+from sbb_lrqc.conic.safe import lagrangian, safe_bound
+from sbb_lrqc.relaxations.box import Box
+from sbb_lrqc.relaxations.catalogue import Block, build
+from sbb_lrqc.relaxations.gauges import BACKOFF
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.lifted import Lifted
+from sbb_lrqc.relaxations.physics import generation_cost
+from sbb_lrqc.relaxations.region import Region
+
+ACCURACY = 1e-6  # of a bound, relative to the cost
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    model: Lifted
+    program: Program
+    objective: Objective
+
+    @classmethod
+    def of(cls, layout: Layout, box: Box, blocks: tuple[Block, ...], region: Region | None = None) -> Self:
+        model = build(layout, box, region or Region.whole(layout), blocks)
+        return cls(model, model.assemble(), generation_cost(model))
+
+    def solve(
+        self, budget: Budget, near: float | None = None, accuracy: float = ACCURACY, enough: float = math.inf
+    ) -> Answer:
+        """Minimise the cost. `near` is a cost close to the answer, if one is known."""
+        engine = ENGINES[self.model.layout.options.engine](self.program)
+        typical = self._typical_cost()
+        unit = max(abs(near), 1e-6 * typical) if near else typical
+        answer = engine.minimise(self.objective, Goal(unit, accuracy * unit, enough), budget)
+        if not near and answer.bound < enough and 1e-6 * unit < abs(answer.estimate) < unit / 10:
+            again = self.solve(budget, answer.estimate, accuracy, enough)
+            answer = max(answer, again, key=lambda answer: answer.bound)
+        # With no duals at all, each generator runs at its cheapest: weak, but exact for a cost of zero.
+        plain = safe_bound(self.program, self.objective, np.zeros(len(answer.z)))
+        return replace(answer, bound=max(answer.bound, plain))
+
+    def priced(self, z: Floats, region: Region) -> Objective:
+        """The cost in the shared variables of `region`, with the rest of the network priced by the duals `z`."""
+        program, shared = self.program, self.model.shared
+        free = np.ones(len(program.lower), dtype=bool)
+        free[:shared] = self.model.shared_within(region)
+        # A block's own variables lie outside if any of their rows does.
+        outside = ~program.rows_within(free)
+        free[shared:] = (outside.astype(float) @ abs(program.matrix))[shared:] == 0
+        prices = np.where(program.rows_within(free), 0.0, z)
+        free[shared:] = False
+        objective = lagrangian(program, self.objective, prices, free)
+        return Objective(objective.cost[:shared], objective.constant)
+
+    def reduced_box(self, z: Floats, cutoff: float) -> Box:
+        """The box without points that the duals alone show to cost more than `cutoff`.
+
+        The cost exceeds the safe bound by at least each dual times its slack, so no slack can be large.
+        """
+        m, program, box = self.model, self.program, self.model.box
+        room = (cutoff - safe_bound(program, self.objective, z)) * (1 + 1e-9)
+        if not 0 <= room < math.inf:
+            return box
+        buses = np.arange(box.buses)
+        price = lagrangian(program, self.objective, z, np.ones(m.columns, dtype=bool)).cost[m.w.columns[:, 0]]
+        with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+            slack = np.nan_to_num(room / abs(price), nan=np.inf) + 1e-12
+            lower = np.where(price < 0, np.sqrt(np.maximum(box.vm.upper**2 - slack, 0.0)), 0.0)
+            upper = np.where(price > 0, np.sqrt(box.vm.lower**2 + slack), np.inf)
+        reduced = box.narrowed(buses, lower - BACKOFF, upper + BACKOFF)
+
+        sizes = box.vm.lower[m.layout.pairs.source] * box.vm.lower[m.layout.pairs.target]
+        for rows, (run, span) in zip(m.rows, spans(program.cones), strict=True):
+            if run.name in ("wedge_lower", "wedge_upper"):  # the slack is V_i V_j sin(distance from the limit)
+                weight = z[span] * sizes[rows.tags]
+                useful = (weight > room) & (box.theta.width[rows.tags] <= np.pi / 2)
+                at, distance = rows.tags[useful], np.arcsin(room / weight[useful]) + BACKOFF
+                if run.name == "wedge_lower":
+                    reduced = reduced.narrowed(box.buses + at, -np.inf, box.theta.lower[at] + distance)
+                else:
+                    reduced = reduced.narrowed(box.buses + at, box.theta.upper[at] - distance, np.inf)
+        return reduced
+
+    def pair_errors(self, x: Floats) -> Floats:
+        """The power, per unit, by which each pair's c + js misses a true product of voltages."""
+        m, pairs = self.model, self.model.layout.pairs
+        w, product = np.maximum(m.w.value(x), 0.0), m.product.value(x)[: len(pairs)]
+        size = np.sqrt(w[pairs.source] * w[pairs.target])
+        error = np.maximum(size - abs(product), 0.0)
+        if any(run.name == "angle_link" for run in self.program.cones):
+            error = error + abs(product - abs(product) * np.exp(1j * m.theta.value(x))) ** 2 / 2
+        return error / abs(m.layout.impedance)
+
+    def _typical_cost(self) -> float:
+        """The size of the cost if the generators shared the demand in proportion to their capacity."""
+        network, limits = self.model.network, self.model.layout.outputs
+        capacity = np.maximum(limits.upper[: len(network.generators)], 0.0)
+        share = capacity * abs(network.buses.demand.real).sum() / max(capacity.sum(), 1e-9)
+        x = np.zeros(self.model.columns)
+        x[self.model.pg.columns[:, 0]] = share
+        x[self.model.square.columns[:, 0]] = (self.model.outputs[self.model.squared].value(x) / self.model.size) ** 2
+        x[self.model.piecewise.columns[:, 0]] = 0.3
+        return float(abs(self.objective.cost) @ x) or float(abs(self.objective.cost).max()) or 1.0
