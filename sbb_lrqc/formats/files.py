@@ -5,6 +5,7 @@ import os
 import secrets
 import stat
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,18 +15,19 @@ from sbb_lrqc.formats.case import one_line
 _STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
 
 
-def write_atomic(path: str | os.PathLike[str], data: str | bytes) -> None:
+def write_atomic(path: str | os.PathLike[str], data: str | bytes | Iterable[bytes]) -> None:
     """Replace the file whole or not at all. A link is followed; a device or a pipe is written in place."""
-    content = data.encode(errors="replace") if isinstance(data, str) else data
+    data = data.encode(errors="replace") if isinstance(data, str) else data
+    content = [data] if isinstance(data, bytes) else data
     target = Path(path)
     try:
         if str(target) in _STREAMS:
             # Even when redirected to a file: replacing or reopening it would lose the rest of the output.
             sys.stdout.flush()
             with os.fdopen(_STREAMS[str(target)], "wb", closefd=False) as stream:
-                stream.write(content)
+                stream.writelines(content)
         elif _is_special(target):
-            target.write_bytes(content)
+            target.write_bytes(b"".join(content))
         else:
             _replace(target.resolve(), content)
     except (OSError, ValueError, RuntimeError) as error:
@@ -61,14 +63,14 @@ def _beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
 
 
-def _replace(target: Path, content: bytes) -> None:
+def _replace(target: Path, content: Iterable[bytes]) -> None:
     temporary = _beside(target)
     try:
         # Not tempfile, whose files only their owner can read.
         with temporary.open("xb") as stream:
             with suppress(OSError):  # a new file, or a file system without permissions
                 temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-            stream.write(content)
+            stream.writelines(content)
             stream.flush()
             os.fsync(stream.fileno())
         temporary.replace(target)

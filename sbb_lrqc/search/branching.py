@@ -1,0 +1,49 @@
+"""Where to split a box: at the coordinate most to blame for the relaxation's error, weighed by past gains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbb_lrqc.arrays import Floats
+from sbb_lrqc.relaxations.box import Box
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.search.targets import blame
+from sbb_lrqc.search.tasks import Relaxed
+
+NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
+CLOSEST_CUT = 0.25  # of the width, from either limit
+
+
+@dataclass(frozen=True, eq=False)
+class PseudoCosts:
+    """For each coordinate, the fractions of the gap that its splits' children closed, and their number."""
+
+    gains: Floats
+    counts: Floats
+
+    @classmethod
+    def unknown(cls, coordinates: int) -> "PseudoCosts":
+        return cls(np.zeros(coordinates), np.zeros(coordinates))
+
+    def learn(self, coordinate: int, gain: float) -> None:
+        self.gains[coordinate] += gain
+        self.counts[coordinate] += 1
+
+    def expected(self) -> Floats:
+        """An untried coordinate is given twice the average, so that it gets tried."""
+        average = (self.gains.sum() + 0.1) / (self.counts.sum() + 1)
+        return (self.gains + 2 * average) / (self.counts + 1)
+
+
+def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts) -> tuple[int, float] | None:
+    """The coordinate and the value to split at, or None if the box is too small."""
+    width = box.upper - box.lower
+    # The small constant lets the widest coordinate win when the errors say nothing.
+    errors = relaxed.errors + 1e-3 * relaxed.errors.max(initial=0.0) * (box.theta.width / box.theta.width.max(initial=1e-9)) ** 2
+    score = (blame(layout, errors, width**2) + 1e-8 * width) * costs.expected() ** 1.0
+    score[width < NARROWEST] = 0
+    if not score.any():
+        return None
+    at = int(np.argmax(score))
+    margin = CLOSEST_CUT * width[at]
+    return at, float(np.clip(relaxed.point[at], box.lower[at] + margin, box.upper[at] - margin))

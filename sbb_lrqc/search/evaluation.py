@@ -1,0 +1,156 @@
+"""One node's evaluation: relax, tighten while that pays, then prune or split.
+
+Nothing here waits. The node hands out tasks on its latest box and takes in results in any order, which is sound
+because the box only shrinks: what holds on an earlier box holds on a later one.
+"""
+
+import math
+
+import numpy as np
+
+from sbb_lrqc.relaxations.box import Box
+from sbb_lrqc.relaxations.relaxation import ACCURACY
+from sbb_lrqc.search.effort import Effort
+from sbb_lrqc.search.problem import Form, Problem
+from sbb_lrqc.search.targets import Targets
+from sbb_lrqc.search.tasks import Probe, Probed, Relax, Relaxed
+from sbb_lrqc.search.tree import Node, Tree
+
+QUICK_FROM = 400  # buses from which the root starts with a cheaper relaxation
+PROBES_PER_RELAXATION = 4.0  # in work
+
+
+class Evaluation:
+    def __init__(self, problem: Problem, tree: Tree, node: Node, tightening: bool) -> None:
+        self._problem, self._tree, self.node = problem, tree, node
+        self.box, self.bound = node.box(problem.layout.box), node.bound
+        self.relaxed: Relaxed | None = None  # the latest of the working form, which guides the probes
+        self.final: Relaxed | None = None  # the full relaxation after tightening, which guides the split
+        self.crashed = False
+        self.running = 0
+        self._effort = Effort(self.box.buses, self.box.pairs, node.depth)
+        self._effort.stalled = not tightening or not self.box.pairs
+        self._targets = [Targets(problem.layout, self.box) for _ in self._effort.sizes]
+        self._busy = np.zeros((2, len(self.box.lower)), dtype=bool)
+        self._relaxing: set[Form] = set()
+        self._closing: Relax | None = None
+        self._clock = 0.0  # probes so far
+        self._unseen_work = 0.0  # of the probes that no relaxation has yet been given
+        self._full_at = math.inf if node.depth == 0 else 0.0  # the gap below which the full form gets a try
+        self._quick = node.bound == -math.inf and self.box.buses >= QUICK_FROM
+
+    @property
+    def pruned(self) -> bool:
+        return self.bound >= self._tree.cutoff
+
+    @property
+    def gap(self) -> float:
+        return self._tree.cutoff - self.bound
+
+    def snapshot(self) -> Node:
+        return Node.of(self.box, self.bound, self.node.depth)
+
+    def next_task(self, bundle: int, may_probe: bool) -> Relax | Probe | None:
+        """The most useful task that is not yet running, with at most `bundle` solves."""
+        working = self._problem.working
+        if self._quick:
+            return None if self._relaxing else self._relax(Form.QUICK)
+        if self._effort.stalled:
+            if self._closing is None:
+                self._closing = self._relax(Form.FULL)
+                return self._closing
+            return None
+        due = self.relaxed is None or self._unseen_work >= PROBES_PER_RELAXATION * self.relaxed.work
+        if due and working not in self._relaxing:
+            return self._relax(working)
+        if self.relaxed is None:
+            return None
+        if working is not Form.FULL and self._full_at > 0 and self.gap <= self._full_at:
+            self._full_at = 0.0
+            return self._relax(Form.FULL)
+        if not may_probe:
+            return None
+        probe = self._probe(self.relaxed, bundle)
+        if probe is not None or self.running:
+            return probe
+        if self._unseen_work:
+            return self._relax(working)
+        self._effort.exhausted()
+        return self.next_task(bundle, may_probe)
+
+    def absorb(self, task: Relax | Probe, result: Relaxed | Probed | None) -> None:
+        """Take in a task's result; None if it failed."""
+        self.running -= 1
+        if isinstance(task, Probe):
+            self._absorb_probe(task, result if isinstance(result, Probed) else None)
+        elif isinstance(result, Relaxed):
+            self._absorb_relaxation(task, result)
+        else:
+            self.crashed = True
+
+    def _relax(self, form: Form) -> Relax:
+        self.running += 1
+        self._relaxing.add(form)
+        working = form is self._problem.working
+        if working:
+            self._unseen_work = 0.0
+        known = [cost for cost in (self._tree.upper_bound, self.bound) if math.isfinite(cost)]
+        accuracy = min(max(self._tree.gap / 50, ACCURACY / 50), 5 * ACCURACY)
+        priced = working and self._effort.sizes != [None]
+        return Relax(self.box, form, self._tree.cutoff, next(iter(known), None), accuracy, priced)
+
+    def _absorb_relaxation(self, task: Relax, relaxed: Relaxed) -> None:
+        self._relaxing.discard(task.form)
+        self._quick = False
+        first, before = self.relaxed is None, self.gap
+        self.bound = max(self.bound, relaxed.bound)
+        self._narrow(relaxed.box, task)
+        if first and self.node.split >= 0 and 0 < before < math.inf:
+            self._tree.costs.learn(self.node.split, min(1.0, 1 - self.gap / before))
+        if task is self._closing:
+            self.final = relaxed
+        elif task.form is self._problem.working:
+            self.relaxed = relaxed
+            self._effort.review(self._tree.cutoff - relaxed.bound, relaxed.work)
+        elif task.form is Form.FULL and self.gap < 0.8 * before:
+            self._full_at = self.gap / 2  # the envelopes pay here, so they get another try
+
+    def _probe(self, relaxed: Relaxed, bundle: int) -> Probe | None:
+        level, cutoff = self._effort.level, self._tree.cutoff
+        centre, targets = self._targets[level].choose(self.box, relaxed, self._busy, self._clock, bundle)
+        if not targets:
+            return None
+        self.running += 1
+        for target in targets:
+            self._busy[int(target.side < 0), target.coordinate] = True
+        size = self._effort.sizes[level]
+        prices = relaxed.prices if size is not None and cutoff < math.inf else None
+        slack = min(cutoff - relaxed.bound, abs(cutoff) + self.gap)
+        return Probe(self.box, tuple(targets), cutoff, slack, centre, size, prices)
+
+    def _absorb_probe(self, task: Probe, probed: Probed | None) -> None:
+        assert self.relaxed is not None
+        probed = probed or Probed(task.box, np.full(self._busy.shape, np.inf), self.relaxed.work)
+        chosen, shrink = np.zeros_like(self._busy), 0.0
+        for target in task.targets:
+            row, at = int(target.side < 0), target.coordinate
+            chosen[row, at] = True
+            old, new = ((box.lower, box.upper)[row][at] for box in (task.box, probed.box))
+            shrink += min(1.0, (new - old) / (target.point - old))
+        self._busy &= ~chosen
+        self._narrow(probed.box, task)
+        self._clock += len(task.targets) / 4
+        self._unseen_work += probed.work
+        level = self._effort.sizes.index(task.size)
+        self._effort.charge(level, len(task.targets), probed.work, shrink)
+        if not self.box.empty:
+            # What a large probe reaches, a smaller one reaches too.
+            for smaller in self._targets[: level + 1]:
+                smaller.record(self.box, self.relaxed, probed.reached, chosen, self._clock)
+
+    def _narrow(self, box: Box, task: Relax | Probe) -> None:
+        if (box.lower > task.box.lower).any() or (box.upper < task.box.upper).any():
+            self._tree.discard(task.cutoff)
+            self.box = self.box & box
+            if self.box.empty:
+                self.bound = math.inf

@@ -1,0 +1,157 @@
+"""Best-first spatial branch-and-bound: hand out tasks, take in results, and repeat until the gap closes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from sbb_lrqc.search.branching import choose_split
+from sbb_lrqc.search.evaluation import Evaluation
+from sbb_lrqc.search.heuristics import Heuristics
+from sbb_lrqc.search.ledger import Ledger
+from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.tasks import FirstPoint, Probe, Relax, Relaxed
+from sbb_lrqc.search.tree import Node, Tree
+from sbb_lrqc.workers.executor import Executor, Outcome, Task
+
+POLL_SECONDS = 0.1
+GRACE_SECONDS = 2.0  # after the time limit, for solves to hand in what they have
+MOST_SOLVES = 6  # in one probe; with many workers, fewer keep them all on the best limits
+
+
+class Ending(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    TIME_LIMIT = auto()
+    NODE_LIMIT = auto()
+    STALLED = auto()
+    INTERRUPTED = auto()
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float = math.inf  # of this run
+    nodes: float = math.inf  # in this run
+    interrupted: Callable[[], bool] = lambda: False
+
+
+class Search:
+    def __init__(self, problem: Problem, tree: Tree, executor: Executor, limits: Limits, tightening: bool) -> None:
+        self.problem, self.tree, self.ledger = problem, tree, Ledger()
+        self._executor, self._limits, self._tightening = executor, limits, tightening
+        self._start, self._first_node = executor.now(), tree.nodes
+        self._heuristics = Heuristics(tree.incumbent is not None)
+        self._active: list[Evaluation] = []
+        self._running: dict[int, tuple[Task, Evaluation | None]] = {}
+        self.latest: Relaxed | None = None  # of the node that holds the lower bound
+
+    def run(self, observe: Callable[["Search"], None]) -> Ending:
+        while (ending := self._ending()) is None:
+            self._dispatch()
+            idle = not self._running and self._executor.capacity > 0
+            for outcome in self._executor.collect(0.0 if idle else POLL_SECONDS):
+                self._absorb(outcome)
+            self._settle()
+            observe(self)
+        return ending
+
+    @property
+    def seconds(self) -> float:
+        return self._executor.now() - self._start
+
+    @property
+    def lower_bound(self) -> float:
+        return min([self.tree.lower_bound, *(node.bound for node in self._active)])
+
+    @property
+    def open_count(self) -> int:
+        return self.tree.waiting + len(self.tree.stuck) + len(self._active)
+
+    @property
+    def activity(self) -> str:
+        if self._executor.capacity == 0:
+            return "waiting for workers"
+        if self.tree.nodes > 1:
+            return "branching"
+        return "tightening" if any(isinstance(task, Probe) for task, _ in self._running.values()) else "root"
+
+    def open_nodes(self) -> list[Node]:
+        return [*self.tree.open_nodes(), *(node.snapshot() for node in self._active)]
+
+    def _ending(self) -> Ending | None:
+        tree, limits = self.tree, self._limits
+        if tree.closes(self.lower_bound):
+            return Ending.OPTIMAL
+        if self.lower_bound == math.inf:
+            return Ending.INFEASIBLE
+        if limits.interrupted():
+            return Ending.INTERRUPTED
+        if self.seconds >= limits.seconds + (GRACE_SECONDS if self._running else 0):
+            return Ending.TIME_LIMIT
+        if self._active or self._heuristics.busy:
+            return None
+        if not tree.waiting:
+            return Ending.STALLED
+        return Ending.NODE_LIMIT if tree.nodes - self._first_node >= limits.nodes else None
+
+    def _dispatch(self) -> None:
+        while len(self._running) < self._executor.capacity and self.seconds < self._limits.seconds:
+            task, node = self._next_task()
+            if task is None:
+                return
+            # Every task has a limit of its own, far above its usual time, so that a hung one is noticed.
+            seconds = min(self._limits.seconds - self.seconds, 30.0 + 0.25 * self.problem.layout.box.pairs)
+            if isinstance(task, FirstPoint) and self._executor.capacity == 1:
+                seconds = min(seconds, self._limits.seconds * 0.6)  # the bound needs its share
+            self._running[self._executor.submit(task, seconds)] = task, node
+
+    def _next_task(self) -> tuple[Task | None, Evaluation | None]:
+        """Work that is sure to be needed comes first: a second task on one node may turn out wasted."""
+        if (local := self._heuristics.next_task()) is not None:
+            return local, None
+        self._active.sort(key=lambda node: node.bound)
+        if all(node.running for node in self._active):
+            self._activate()
+        bundle = max(1, min(MOST_SOLVES, 48 // self._executor.capacity))
+        for node in sorted(self._active, key=lambda node: node.running):
+            if (task := node.next_task(bundle, may_probe=not self._heuristics.starting)) is not None:
+                return task, node
+        return None, None
+
+    def _activate(self) -> None:
+        if self.tree.nodes - self._first_node < self._limits.nodes and (node := self.tree.pop()) is not None:
+            self.tree.nodes += 1
+            self._active.append(Evaluation(self.problem, self.tree, node, self._tightening))
+
+    def _absorb(self, outcome: Outcome) -> None:
+        task, node = self._running.pop(outcome.ticket)
+        self.ledger.add(outcome)
+        value = outcome.value
+        if node is None:
+            if isinstance(task, FirstPoint) and value is not None:
+                value, flat = value
+                self.tree.local_cost = value.cost if flat else None
+            self._heuristics.finished(improved=self.tree.offer(value))
+        elif node in self._active and isinstance(task, Relax | Probe):
+            node.absorb(task, value)
+            if isinstance(value, Relaxed) and value.bound < math.inf:
+                if node.bound <= self.lower_bound or self.latest is None:
+                    self.latest = value
+                if not node.pruned:
+                    self._heuristics.consider(node.box, value, in_tree=node.node.depth > 0)
+
+    def _settle(self) -> None:
+        """Prune, split or set aside each node whose evaluation is over."""
+        for node in [node for node in self._active if node.pruned or node.crashed or node.final]:
+            if not node.pruned and not node.crashed and self._heuristics.starting:
+                continue  # the first point may yet close it
+            self._active.remove(node)
+            split = node.final and choose_split(self.problem.layout, node.box, node.final, self.tree.costs)
+            if node.pruned:
+                self.tree.discard(node.bound)
+            elif split is None:
+                self.tree.stuck.append(node.snapshot())
+            else:
+                at, value = split
+                for lower, upper in ((-math.inf, value), (value, math.inf)):
+                    self.tree.push(Node.of(node.box.narrowed(at, lower, upper), node.bound, node.node.depth + 1, at))
