@@ -28,14 +28,7 @@ def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = Fa
     """
     pairs = bus_pairs(network)
     forest, box = spanning_forest(network, pairs), box or Box.of(network, pairs)
-    ids = network.buses.id
-    m = pyo.ConcreteModel(network.name)
-    m.buses = pyo.Set(initialize=ids.tolist())
-    m.generators = pyo.Set(initialize=network.generators.row.tolist())
-    m.branches = pyo.Set(initialize=network.branches.row.tolist())
-    m.pairs = pyo.Set(
-        initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2
-    )
+    m = indexed_model(network, pairs)
     if rectangular:
         _rectangular_voltages(m, network, pairs, forest, box)
         _windings(m, network, pairs, box)
@@ -46,6 +39,19 @@ def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = Fa
     _flows(m, network, pairs, box)
     _balance(m, network)
     _cost(m, network)
+    return m
+
+
+def indexed_model(network: Network, pairs: Pairs) -> Model:
+    """An empty model with the index sets that every export has."""
+    ids = network.buses.id
+    m = pyo.ConcreteModel(network.name)
+    m.buses = pyo.Set(initialize=ids.tolist())
+    m.generators = pyo.Set(initialize=network.generators.row.tolist())
+    m.branches = pyo.Set(initialize=network.branches.row.tolist())
+    m.pairs = pyo.Set(
+        initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2
+    )
     return m
 
 

@@ -3,15 +3,19 @@
 import itertools
 import threading
 import time
-from contextlib import suppress
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import closing, suppress
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.workers.executor import Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task
 
 CLOSE_SECONDS = 2.0
+
+Value = TypeVar("Value")
 
 
 class ThreadExecutor:
@@ -73,3 +77,18 @@ def drain(queue: SimpleQueue[Any], timeout: float) -> list[Any]:
         while True:
             items.append(queue.get_nowait())
     return items
+
+
+def run_aside(work: Callable[[Budget], Value], seconds: float) -> Value:
+    """`work`'s value, from a thread of its own, so that Ctrl-C reaches the caller while a solver runs."""
+    future: Future[Value] = Future()
+
+    def task(_: None, budget: Budget) -> None:
+        try:
+            future.set_result(work(budget))
+        except BaseException as error:
+            future.set_exception(error)
+
+    with closing(ThreadExecutor(None, 1)) as executor:
+        executor.submit(task, seconds)
+        return future.result()

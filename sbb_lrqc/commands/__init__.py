@@ -1,0 +1,1 @@
+"""What each command does between its checked arguments and its result."""

@@ -1,0 +1,40 @@
+"""From a formulation's name and a user's limits to a Pyomo model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.export.ac import Model, ac_model
+from sbb_lrqc.export.relaxed import relaxed_model
+from sbb_lrqc.relaxations.box import Box
+from sbb_lrqc.relaxations.catalogue import BLOCKS
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.relaxation import Relaxation
+
+Limits = Mapping[int, tuple[float, float]]
+
+
+def run_export(layout: Layout, formulation: str, vm: Limits, angles: Limits) -> Model:
+    box = _narrowed(layout, vm, angles)
+    if formulation in BLOCKS:
+        return relaxed_model(Relaxation.of(layout, box, BLOCKS[formulation]))
+    return ac_model(layout.network, box, rectangular=formulation == "ac-rectangular")
+
+
+def _narrowed(layout: Layout, vm: Limits, angles: Limits) -> Box:
+    network, pairs, box = layout.network, layout.pairs, layout.box
+    buses = {label: place for place, label in enumerate(network.buses.id.tolist())}
+    branches = {label: place for place, label in enumerate(network.branches.row.tolist())}
+    for kind, given, known in (("bus", vm, buses), ("branch row", angles, branches)):
+        for label, (lower, upper) in given.items():
+            if label not in known:
+                raise InputError(f"{network.name} has no {kind} {label} in service")
+            if kind == "bus":
+                box = box.narrowed(known[label], lower, upper)
+            else:
+                sign = pairs.sign[known[label]]
+                box = box.narrowed(box.buses + pairs.of_branch[known[label]], *np.radians([lower, upper])[::sign] * sign)
+            if box.empty or not lower <= upper:
+                raise InputError(f"the limits ({lower}, {upper}) leave no room at {kind} {label}")
+    return box

@@ -1,0 +1,127 @@
+"""Rounds of bound tightening, from a network to a TightenResult."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.commands.settings import Run, case_fields, hint
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.local.solve import Candidate
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.relaxations.options import RelaxationOptions
+from sbb_lrqc.relaxations.sweep import swept
+from sbb_lrqc.report.results import Round, TightenResult
+from sbb_lrqc.report.status import Status
+from sbb_lrqc.search.loop import Limits
+from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.progress import Progress, finite, relative_gap
+from sbb_lrqc.search.rounds import Batches, Bound, moved, with_box
+from sbb_lrqc.search.signals import catch_interrupts
+from sbb_lrqc.search.tasks import FirstPoint
+from sbb_lrqc.workers.connect import open_executor
+from sbb_lrqc.workers.executor import Executor
+
+# A local solution is only feasible to a tolerance, so the exact points beside it may cost a little more.
+LOCAL_MARGIN = 1e-6
+
+
+def run_tighten(
+    network: Network,
+    options: RelaxationOptions,
+    most_rounds: int | None,
+    cutoff: float | str | None,
+    run: Run,
+    progress: Callable[[Progress], None] | None,
+) -> TightenResult:
+    start = time.monotonic()
+    with catch_interrupts() as interrupted:
+        problem = Problem(network, swept(network, options, Budget(run.seconds / 4, interrupted)))
+        with open_executor(problem, workers=run.workers, ray=run.ray, cancelled=interrupted) as executor:
+            limits = Limits(start + run.seconds - time.monotonic(), interrupted=interrupted.is_set)
+            state = _Tightening(problem, executor, limits, progress)
+            status = state.run(most_rounds or math.inf, cutoff)
+        message = None
+        if status is Status.INFEASIBLE:
+            message = hint(network, Budget(min(60.0, run.seconds), interrupted))
+        elif state.bound >= state.cutoff:
+            message = "No operating point costs less than the cutoff."
+    return TightenResult(
+        **case_fields(network, state.best) | {"network": with_box(network, problem.layout, state.box)},
+        original=network,
+        status=status,
+        lower_bound=state.lower_bound,
+        message=message,
+        seconds=time.monotonic() - start,
+        options={"rounds": most_rounds, "cutoff": cutoff} | asdict(run) | asdict(options),
+        cutoff=finite(state.cutoff),
+        rounds=state.rounds,
+    )
+
+
+class _Tightening:
+    def __init__(
+        self, problem: Problem, executor: Executor, limits: Limits, progress: Callable[[Progress], None] | None
+    ) -> None:
+        self.box, self.bound, self.cutoff = problem.layout.box, -math.inf, math.inf
+        self.best: Candidate | None = None
+        self.rounds: list[Round] = []
+        self._batches = Batches(executor, limits, self._report)
+        self._limits, self._progress = limits, progress
+
+    @property
+    def lower_bound(self) -> float | None:
+        return finite(min(self.bound, self.cutoff))
+
+    def run(self, most_rounds: float, cutoff: float | str | None) -> Status:
+        first, bound = self._batches.run([FirstPoint(), Bound(self.box, None)])
+        self.best = first and first[0]
+        self._record(bound)
+        if cutoff == "local" and self.best is not None:
+            self.cutoff = self.best.cost + LOCAL_MARGIN * max(abs(self.best.cost), 1.0)
+        elif cutoff == "local" and self.bound < math.inf and not self._batches.stopped:
+            raise InputError("Ipopt found no operating point to take the cutoff from; give a cost, or no cutoff")
+        elif cutoff not in (None, "local") and self.bound < math.inf:
+            self.cutoff = float(cutoff or 0.0)
+
+        moving = True
+        while moving and self.bound < self.cutoff and len(self.rounds) <= most_rounds and not self._batches.stopped:
+            before, after = self.box, self._batches.tighten(self.box, self.cutoff)
+            moving = moved(before, after)
+            self.box = before if after.empty else after
+            self._record(math.inf if after.empty else self._batches.run([Bound(after, self._upper)])[0])
+
+        if self.bound == self.cutoff == math.inf:
+            return Status.INFEASIBLE
+        if self._batches.stopped:
+            return Status.INTERRUPTED if self._limits.interrupted() else Status.TIME_LIMIT
+        return Status.ROUND_LIMIT if moving and self.bound < self.cutoff else Status.CONVERGED
+
+    @property
+    def _upper(self) -> float | None:
+        return self.best.cost if self.best else None
+
+    def _record(self, bound: float | None) -> None:
+        self.bound = max(self.bound, -math.inf if bound is None else bound)
+        theta, solves = self.box.theta, self._batches.ledger.solves
+        self.rounds.append(
+            Round(
+                round=len(self.rounds),
+                mean_vm_range=float(self.box.vm.width.mean()),
+                mean_angle_range=float(np.degrees(theta.width).sum() / max(len(theta.lower), 1)),
+                sign_definite=int(((theta.lower >= 0) | (theta.upper <= 0)).sum()),
+                lower_bound=self.lower_bound,
+                gap=relative_gap(self._upper, self.lower_bound),
+                solves=solves.total() - solves["ipopt"] - sum(done.solves for done in self.rounds),
+                seconds=self._batches.seconds - sum(done.seconds for done in self.rounds),
+            )
+        )
+
+    def _report(self) -> None:
+        if self._progress:
+            bounds = self.lower_bound, self._upper, relative_gap(self._upper, self.lower_bound)
+            solves = self._batches.ledger.solves.total()
+            self._progress(Progress(self._batches.seconds, *bounds, 0, 0, solves, f"round {len(self.rounds)}"))
