@@ -39,7 +39,7 @@ SHAPED_BY = {
     "lrqc-helix": ("segments", "cliques"),
     "sdp": (),
 }
-GRACE_SECONDS = 60.0  # past a row's own time limit, before the executor takes its worker for hung
+GRACE_SECONDS = 120.0  # past a row's own time limit, before the executor takes its worker for hung
 
 Key = tuple[str, str | None, Setting]  # a row's case, network hash and setting
 
@@ -117,6 +117,9 @@ class RowTask:
                 distance_to_local=bound.distance_to_local,
                 constraint_violation=bound.constraint_violation,
                 relaxation_seconds=bound.relaxation_seconds,
+                message=None
+                if bound.rotation is None
+                else f"the best rotation is {bound.rotation:g} degrees",
             )
         return replace(
             row,
@@ -124,7 +127,7 @@ class RowTask:
             upper_bound=result.upper_bound,
             lower_bound=result.lower_bound,
             seconds=result.seconds,
-            message=result.message,
+            message=result.message or row.message,
         )
 
 
@@ -216,6 +219,8 @@ def _settings(axes: Mapping[str, Sequence[Any]], cutoff: str | None) -> list[Set
         RelaxationOptions(**chosen)  # a bad value is the caller's error, and not a failure of each row
         # Plain Python values, as the table's file gives them back.
         chosen = encode(chosen) | {"cliques": bool(chosen["cliques"])}
+        if not isinstance(chosen["rotation"], str):
+            chosen["rotation"] = float(chosen["rotation"])
         kept = {name: chosen[name] for name in ("relaxation", "engine", *SHAPED_BY[chosen["relaxation"]])}
         settings.append(Setting(**kept, rounds=int(rounds), cutoff=cutoff if rounds else None))
     return list(dict.fromkeys(settings))

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -21,9 +21,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.report.study import StudyRow, setting_labels
 from sbb_lrqc.report.summary import row_outcome
 from sbb_lrqc.report.text import counted, duration, money, percent
-
-if TYPE_CHECKING:
-    from sbb_lrqc.search.progress import Progress
+from sbb_lrqc.search.progress import Progress
 
 # Plain lines thin out as a run goes on: one after each tenth of the time so far, within these limits.
 SHORTEST_PAUSE, LONGEST_PAUSE = 2.0, 60.0
@@ -73,7 +71,7 @@ class Display(logging.Handler):
         self._title = f"{one_line(network.name)} ({size})"
         self._activity = _ACTIVITIES.get(self._command, "starting")
 
-    def progress(self, state: "Progress") -> None:
+    def progress(self, state: Progress) -> None:
         figures = {"upper bound": money(state.upper_bound), "lower bound": money(state.lower_bound)}
         figures["gap"] = percent(state.gap)
         if self._command == "solve":

@@ -1,9 +1,7 @@
 """One command from start to end: check the outputs, run under a display, and write what came of it."""
 
 import sys
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Sequence
 from contextlib import redirect_stdout
 from typing import Any
 
@@ -34,29 +32,9 @@ def execute(
         if command == "study":
             result = sbb_lrqc.study(cases, ignore=ignore, output=output, progress=display.row, **options)
         else:
-            function = getattr(sbb_lrqc, command)
             network = sbb_lrqc.load(case, ignore=ignore)
             display.loaded(network)
-            if command in ("solve", "tighten"):  # these end in good order on a signal
-                result = function(network, progress=display.progress, **options)
-            else:
-                result = _interruptible(lambda: function(network, **options))
+            if command in ("solve", "tighten"):
+                options["progress"] = display.progress
+            result = getattr(sbb_lrqc, command)(network, **options)
     return outputs.write(result)
-
-
-def _interruptible(work: Callable[[], Result]) -> Result:
-    """Run on another thread. Inside a solver, a signal would wait for long or be swallowed by a callback."""
-    future: Future[Result] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    thread = threading.Thread(target=run, name="sbb-lrqc-command", daemon=True)
-    thread.start()
-    while not future.done():
-        wait([future], timeout=0.1)  # on Windows, only a wait that ends lets a signal through
-    thread.join()
-    return future.result()

@@ -9,10 +9,11 @@ from sbb_lrqc.arrays import Floats
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.report import figures
 from sbb_lrqc.report.figures import BLUE, GREEN, GREY, ORANGE, PALE, RED
-from sbb_lrqc.report.results import SolveResult, TightenResult, relative_gap
+from sbb_lrqc.report.results import SolveResult, TightenResult
 from sbb_lrqc.report.solution import column
 from sbb_lrqc.report.summary import saving
 from sbb_lrqc.report.text import duration
+from sbb_lrqc.search.progress import relative_gap
 
 _SMALLEST_GAP = 1e-5  # per cent; where a logarithmic axis draws a gap of zero
 

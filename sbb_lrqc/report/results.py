@@ -1,7 +1,6 @@
 """What each command returns. A result saves and loads whole, apart from its networks."""
 
 import json
-import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,17 +12,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.report.codec import UNSAVED, encode
 from sbb_lrqc.report.solution import Bounds, Solution
 from sbb_lrqc.report.status import Status
-
-__all__ = [
-    "BoundResult",
-    "LocalResult",
-    "Result",
-    "Round",
-    "Solution",
-    "SolveResult",
-    "Status",
-    "TightenResult",
-]
+from sbb_lrqc.search.progress import relative_gap
 
 FORMAT = 1  # raised only when a key changes its meaning; new keys need no new format
 
@@ -187,12 +176,3 @@ class LocalResult(CaseResult):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(costs=tuple(encode(self.costs)))
-
-
-def relative_gap(upper: float | None, lower: float | None) -> float | None:
-    if upper is None or lower is None:
-        return None
-    if upper <= lower:
-        return 0.0
-    gap = (upper - lower) / abs(upper) if upper else math.inf
-    return gap if math.isfinite(gap) else None

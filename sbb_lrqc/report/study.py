@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from sbb_lrqc.formats.case import one_line
-from sbb_lrqc.report.results import Result, relative_gap
+from sbb_lrqc.report.results import Result
+from sbb_lrqc.search.progress import relative_gap
 
 ERROR = "error"  # the status of a row whose case did not load, or whose run failed
 

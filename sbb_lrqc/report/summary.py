@@ -27,8 +27,6 @@ def verdict(result: Result) -> str:
     """The outcome in a plain sentence or two."""
     stopped = f"{_ENDINGS[result.status]}. " if result.status in _ENDINGS else ""
     match result:
-        case TightenResult(status=Status.INFEASIBLE, cutoff=float(cutoff)):
-            return f"It is proven that no operating point costs {money(cutoff)} or less."
         case Result(status=Status.INFEASIBLE):
             return "It is proven that no operating point meets all the limits."
         case CaseResult(status=Status.OPTIMAL):
@@ -172,7 +170,7 @@ def _tightened(result: TightenResult) -> str:
     first, last = result.rounds[0], result.rounds[-1]
     vm = 1 - last.mean_vm_range / first.mean_vm_range if first.mean_vm_range else 0.0
     angle = 1 - last.mean_angle_range / first.mean_angle_range if first.mean_angle_range else 0.0
-    return f"{counted(last.round, 'round')} cut voltage ranges by {vm:.0%} and angle ranges by {angle:.0%}."
+    return f"{counted(last.round, 'round')} cut voltage ranges by {vm:.1%} and angle ranges by {angle:.1%}."
 
 
 def _of_hundred(value: float | None) -> str:
