@@ -197,6 +197,23 @@ def test_a_terminated_run_still_writes_its_result(line):
 
 
 @POSIX
+def test_a_signal_is_not_lost_in_an_import_that_swallows_errors(tmp_path):
+    (tmp_path / "swallower.py").write_text(
+        "import signal\ntry:\n    signal.raise_signal(signal.SIGTERM)\nexcept BaseException:\n    pass\n"
+    )
+    os.mkfifo(tmp_path / "pipe.m")  # never written, so only the signal can end the run
+    # The module is imported when the command opens its case.
+    hook = (
+        "lambda event, arguments: event == 'open' and 'pipe.m' in str(arguments) and __import__('swallower')"
+    )
+    code = f"import sys; from sbb_lrqc.cli.main import main; sys.addaudithook({hook}); main()"
+    command = [sys.executable, "-c", code, "local", "pipe.m"]
+    assert (
+        subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60, check=False).returncode == 130
+    )
+
+
+@POSIX
 def test_a_terminal_gets_a_live_panel_in_which_names_stay_text(tmp_path):
     path = tmp_path / "[bold]x\x1b[9m.m"
     sbb_lrqc.write_case(path, sbb_lrqc.load("case3_lmbd"))

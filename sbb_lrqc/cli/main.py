@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
+from types import FrameType
 from typing import NoReturn
 
 import click
@@ -20,7 +21,8 @@ INTERRUPTED = 130
 def main() -> NoReturn:
     # Read when NumPy loads. The workers are the parallelism; BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a case's name need not fit the terminal's encoding
             stream.reconfigure(errors="replace")
@@ -52,6 +54,17 @@ def run(arguments: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Raise KeyboardInterrupt, but not inside an import, which may swallow it: then signal again shortly."""
+    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    if frame is None or not hasattr(signal, "pthread_kill"):
+        raise KeyboardInterrupt
+    again = threading.Timer(0.02, signal.pthread_kill, [threading.get_ident(), number])
+    again.daemon = True
+    again.start()
 
 
 def _fail(message: str, code: int) -> int:

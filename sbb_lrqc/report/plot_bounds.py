@@ -12,7 +12,7 @@ from sbb_lrqc.report.figures import BLUE, GREEN, GREY, ORANGE, PALE, RED
 from sbb_lrqc.report.results import SolveResult, TightenResult
 from sbb_lrqc.report.solution import column
 from sbb_lrqc.report.summary import saving
-from sbb_lrqc.report.text import duration
+from sbb_lrqc.report.text import counted, duration
 from sbb_lrqc.search.progress import relative_gap
 
 _SMALLEST_GAP = 1e-5  # per cent; where a logarithmic axis draws a gap of zero
@@ -52,7 +52,7 @@ def time_spent(result: SolveResult) -> Figure:
     names, seconds = zip(*spent, ("outside the solvers", rest), strict=True)
     figure, (ax,) = figures.panels(0.3 + 0.36 * len(names))
     bars = ax.barh(range(len(names)), seconds, height=0.62, color=[BLUE] * len(spent) + [GREY])
-    counts = [f", {result.solves[name]} solves" if name in result.solves else "" for name in names]
+    counts = [f", {counted(result.solves[name], 'solve')}" if name in result.solves else "" for name in names]
     total = sum(seconds) or 1.0
     labels = [f"{duration(s)} ({s / total:.0%}){count}" for s, count in zip(seconds, counts, strict=True)]
     ax.bar_label(bars, labels, padding=6, fontsize=9)

@@ -139,18 +139,17 @@ def _draw_buses(ax: Axes, graph: Graph, z: Complexes, disc: float | None) -> Non
 
 
 def _call_out(ax: Axes, graph: Graph, middle: Complexes) -> None:
-    """Name the worst branches, each from its own side so that neighbours' labels do not collide."""
-    for k, offset in zip(
-        graph.worst(_CALLED_OUT), [(34, 26), (-34, -26), (-34, 26), (34, -26)], strict=False
-    ):
+    """Name the worst branches in a row along the top, since they are often neighbours."""
+    worst = graph.worst(_CALLED_OUT)
+    for place, k in enumerate(worst[np.argsort(middle[worst].real)], 1):
         ax.annotate(
             f"{graph.id[graph.source[k]]}–{graph.id[graph.target[k]]}",
             (middle[k].real, middle[k].imag),
-            offset,
-            textcoords="offset points",
+            (0.1 + 0.8 * place / (len(worst) + 1), 0.96),
+            textcoords="axes fraction",
             size=8,
             ha="center",
             bbox={"boxstyle": "round,pad=0.25", "facecolor": "white", "edgecolor": GREY, "linewidth": 0.5},
-            arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.6},
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5},
             zorder=5,
         )

@@ -30,7 +30,7 @@ def verdict(result: Result) -> str:
         case Result(status=Status.INFEASIBLE):
             return "It is proven that no operating point meets all the limits."
         case CaseResult(status=Status.OPTIMAL):
-            within = f" to within {percent(result.gap)}" if result.gap else ""
+            within = f" to within {percent(result.gap).removeprefix('<')}" if result.gap else ""
             return f"The global optimum costs {money(result.upper_bound)}, proven{within}."
         case TightenResult():
             return stopped + _tightened(result)
@@ -166,7 +166,8 @@ def _bracket(result: CaseResult) -> str:
 
 def _tightened(result: TightenResult) -> str:
     if len(result.rounds) < 2:
-        return "No round of tightening was completed."
+        finished = result.status == Status.CONVERGED
+        return "There was nothing to tighten." if finished else "No round of tightening was completed."
     first, last = result.rounds[0], result.rounds[-1]
     vm = 1 - last.mean_vm_range / first.mean_vm_range if first.mean_vm_range else 0.0
     angle = 1 - last.mean_angle_range / first.mean_angle_range if first.mean_angle_range else 0.0

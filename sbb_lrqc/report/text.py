@@ -18,7 +18,7 @@ def percent(fraction: float | None) -> str:
         return ABSENT
     if 0 < fraction < 1e-8:
         return "<0.000001%"
-    if abs(fraction) >= 0.01:
+    if round(abs(fraction), 5) >= 0.01:
         return f"{100 * fraction:.2f}%"
     return np.format_float_positional(100 * fraction, precision=3, fractional=False, trim="-") + "%"
 
