@@ -49,7 +49,9 @@ def solve(
 
     The relaxation is `lrqc-helix` with cliques unless given. Ctrl-C ends the run with the status "interrupted".
     """
-    options = RelaxationOptions(relaxation or "lrqc-helix", segments, tangents, rotation, cliques is None or cliques, engine)
+    options = RelaxationOptions(
+        relaxation or "lrqc-helix", segments, tangents, rotation, cliques is None or cliques, engine
+    )
     settings = SolveSettings(gap, node_limit, tightening, None if checkpoint is None else os.fspath(checkpoint), resume)
     return run_solve(_boundable(network), options, settings, Run(time_limit, workers, ray), progress)
 

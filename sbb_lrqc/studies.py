@@ -117,9 +117,7 @@ class RowTask:
                 distance_to_local=bound.distance_to_local,
                 constraint_violation=bound.constraint_violation,
                 relaxation_seconds=bound.relaxation_seconds,
-                message=None
-                if bound.rotation is None
-                else f"the best rotation is {bound.rotation:g} degrees",
+                message=None if bound.rotation is None else f"the best rotation is {bound.rotation:g} degrees",
             )
         return replace(
             row,

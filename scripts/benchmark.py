@@ -44,9 +44,7 @@ def main() -> int:
         planned = [(_planned(each, case, args), each, case) for case in cases for each in contenders]
         for row, _, _ in planned:
             if done.get((row.label, row.case), row).settings != row.settings:
-                raise InputError(
-                    f"{args.output} has '{row.label}' under other settings; choose another --output"
-                )
+                raise InputError(f"{args.output} has '{row.label}' under other settings; choose another --output")
         rows = []
         for row, contender, case in planned:
             ended = done.get((row.label, row.case))
@@ -67,13 +65,9 @@ def main() -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
-    add(
-        "cases", nargs="+", metavar="CASE_OR_SUITE", help=f"files, case names or suites ({', '.join(SUITES)})"
-    )
+    add("cases", nargs="+", metavar="CASE_OR_SUITE", help=f"files, case names or suites ({', '.join(SUITES)})")
     add(
         "--solvers",
         default="sbb-lrqc",
@@ -81,9 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--variant", action="append", default=[], metavar="LABEL:KEY=VALUE,...", help=", ".join(OPTIONS))
     add("--workers", type=int, default=1, help="cores for each run; SCIP's tree search uses one (default: 1)")
-    add(
-        "--gap", type=float, default=1e-4, help="(upper − lower) / |upper| that closes a case (default: 1e-4)"
-    )
+    add("--gap", type=float, default=1e-4, help="(upper − lower) / |upper| that closes a case (default: 1e-4)")
     add("--time-limit", type=float, default=60.0, metavar="S", help="for each run (default: 60)")
     add("--output", type=Path, default=Path("benchmark.csv"), metavar="CSV", help="default: benchmark.csv")
     add("--plot", type=Path, metavar="FILE", help="cases closed against time, as .png or .svg")
@@ -111,9 +103,7 @@ def _contenders(args: argparse.Namespace) -> list[Contender]:
         for setting in settings.split(","):
             key, _, value = setting.partition("=")
             if not label or key not in OPTIONS or not value:
-                raise InputError(
-                    f"variant '{variant}' is not LABEL:KEY=VALUE with a key of {', '.join(OPTIONS)}"
-                )
+                raise InputError(f"variant '{variant}' is not LABEL:KEY=VALUE with a key of {', '.join(OPTIONS)}")
             options[key] = int(value) if value.isdigit() else {"true": True, "false": False}.get(value, value)
         contenders.append(Contender(label, "sbb-lrqc", options))
     if not contenders or len({each.label for each in contenders}) < len(contenders):
@@ -122,9 +112,7 @@ def _contenders(args: argparse.Namespace) -> list[Contender]:
 
 
 def _planned(contender: Contender, case: Path, args: argparse.Namespace) -> Row:
-    options = " ".join(
-        f"{key}={value}" for key, value in sorted(contender.options.items()) if key != "workers"
-    )
+    options = " ".join(f"{key}={value}" for key, value in sorted(contender.options.items()) if key != "workers")
     workers = contender.options["workers"]
     return Row(contender.label, short_name(case.stem), workers, options, args.gap, args.time_limit)
 

@@ -69,9 +69,7 @@ def wrong_bounds(rows: list[Row], reference: Path) -> list[str]:
         rounding = 0.5 * 10.0 ** int(cost.as_tuple().exponent)
         bound = float("inf") if row.status == "infeasible" else row.lower_bound
         if bound is not None and bound > float(cost) + rounding:
-            wrong.append(
-                f"- WRONG: {row.label} bounds {row.case} by {bound:.10g}, above the known cost {cost}"
-            )
+            wrong.append(f"- WRONG: {row.label} bounds {row.case} by {bound:.10g}, above the known cost {cost}")
     return wrong
 
 

@@ -58,9 +58,7 @@ def read_rows(path: Path) -> list[Row]:
     rows = []
     for number, line in enumerate(lines, start=2):
         try:
-            rows.append(
-                Row(*(_parsed(column.type, text) for column, text in zip(fields(Row), line, strict=True)))
-            )
+            rows.append(Row(*(_parsed(column.type, text) for column, text in zip(fields(Row), line, strict=True))))
         except ValueError:
             raise InputError(f"{path}:{number}: damaged row; delete it to run that case again") from None
     return rows

@@ -40,9 +40,7 @@ def process(line, **streams):
 
 def test_help_and_version_load_nothing_heavy():
     code = "from sbb_lrqc.cli.main import run, sys; run(['--version']); run(['-h']); print(*sys.modules)"
-    words = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, check=True
-    ).stdout.split()
+    words = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert words[:2] == ["sbb-lrqc", sbb_lrqc.__version__]
     assert not {"numpy", "scipy", "rich", "matplotlib", "ray"} & set(words)
 
@@ -97,9 +95,7 @@ def test_quiet_prints_only_warnings(cli):
 
 
 def test_study_takes_lists_by_commas_and_by_repeats(cli):
-    _, out, _ = cli(
-        "study case3_lmbd --relaxation soc,sdp --relaxation qc --cliques --no-cliques --json - -q"
-    )
+    _, out, _ = cli("study case3_lmbd --relaxation soc,sdp --relaxation qc --cliques --no-cliques --json - -q")
     rows = [(row["relaxation"], row["cliques"]) for row in json.loads(out)["rows"]]
     assert rows == [("soc", False), ("soc", True), ("sdp", None), ("qc", False), ("qc", True)]
 
@@ -158,9 +154,7 @@ def test_one_failed_output_does_not_cost_the_others(tmp_path):
     sbb_lrqc.write_case(tmp_path / "case.m", random_network(0, 3))
     os.mkfifo(tmp_path / "pipe.m")
     (tmp_path / "gone").mkdir()
-    with process(
-        f"local {tmp_path}/pipe.m --json {tmp_path}/gone/r.json --output {tmp_path}/solved.m"
-    ) as child:
+    with process(f"local {tmp_path}/pipe.m --json {tmp_path}/gone/r.json --output {tmp_path}/solved.m") as child:
         with (tmp_path / "pipe.m").open("w") as pipe:  # opens once the outputs have passed their check
             (tmp_path / "gone").rmdir()
             pipe.write((tmp_path / "case.m").read_text())
@@ -184,9 +178,7 @@ def test_a_signal_while_loading_or_in_ipopt_exits_130(number, loaded, tmp_path):
 
 
 @POSIX
-@pytest.mark.parametrize(
-    "line", [ENDLESS, "study case3_lmbd case30_ieee --relaxation qc --rounds 0,99 --workers 1"]
-)
+@pytest.mark.parametrize("line", [ENDLESS, "study case3_lmbd case30_ieee --relaxation qc --rounds 0,99 --workers 1"])
 def test_a_terminated_run_still_writes_its_result(line):
     with process(f"{line} --json -") as child:
         child.stderr.readline()
@@ -203,14 +195,10 @@ def test_a_signal_is_not_lost_in_an_import_that_swallows_errors(tmp_path):
     )
     os.mkfifo(tmp_path / "pipe.m")  # never written, so only the signal can end the run
     # The module is imported when the command opens its case.
-    hook = (
-        "lambda event, arguments: event == 'open' and 'pipe.m' in str(arguments) and __import__('swallower')"
-    )
+    hook = "lambda event, arguments: event == 'open' and 'pipe.m' in str(arguments) and __import__('swallower')"
     code = f"import sys; from sbb_lrqc.cli.main import main; sys.addaudithook({hook}); main()"
     command = [sys.executable, "-c", code, "local", "pipe.m"]
-    assert (
-        subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60, check=False).returncode == 130
-    )
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=60, check=False).returncode == 130
 
 
 @POSIX

@@ -23,10 +23,7 @@ VARIANTS = {
     "renamed": NAMED.replace("= three", "= réseau-2.m").encode(),
     "script": NAMED.partition("\n")[2].encode(),
     "solved": (NAMED + "mpc.bus(:, 14:17) = 3; mpc.gen(:, 22:25) = 3; mpc.branch(:, 14:21) = 3").encode(),
-    **{
-        name: NAMED.encode(name)
-        for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1")
-    },
+    **{name: NAMED.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1")},
 }
 
 
@@ -203,9 +200,7 @@ def test_powermodels_refusals(change, cause):
 
 def fuzzed_json(rng):
     data = holder = powermodels()
-    while (
-        isinstance(holder[key := str(rng.choice(list(holder)))], dict) and holder[key] and rng.random() < 0.8
-    ):
+    while isinstance(holder[key := str(rng.choice(list(holder)))], dict) and holder[key] and rng.random() < 0.8:
         holder = holder[key]
     odd = [None, "x", [], [1], [[1]], {}, {"1": 1}, {"1": {}}, -1, 0, 1, 1e308, 10**400, math.nan, True]
     holder[key] = odd[rng.integers(len(odd))]

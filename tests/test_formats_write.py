@@ -53,9 +53,7 @@ def test_all_data_survives(tmp_path):
 def test_a_solved_case(tmp_path):
     network = load_text(tmp_path, AWKWARD, ignore="all")
     vm, va = np.array([1.02, 1.01, 0.99]), np.radians([100 / 7 + 1e-7, 13, 9])
-    point = OperatingPoint(
-        vm, va, np.array([0.7, 0.4]), np.array([0.1, 0.2]), np.array([1500, 1600, 1700 + 50j])
-    )
+    point = OperatingPoint(vm, va, np.array([0.7, 0.4]), np.array([0.1, 0.2]), np.array([1500, 1600, 1700 + 50j]))
     again = reread(tmp_path, network, point)
     bus, gen, branch = (again.source[name] for name in ("bus", "gen", "branch"))
     assert again.hash == network.hash and "f" not in again.source
@@ -83,9 +81,7 @@ def test_limits_are_rounded_outward_and_read_back(tmp_path, angle_limits):
     network, rng = random_network(1, 30, angle_limits=angle_limits), np.random.default_rng(0)
     own = network.buses.vmin, network.buses.vmax, network.branches.angmin, network.branches.angmax
     centres = 0.93, 1.07, -0.2, 0.2
-    asked = [
-        centre + rng.uniform(-0.05, 0.05, len(limit)) for centre, limit in zip(centres, own, strict=True)
-    ]
+    asked = [centre + rng.uniform(-0.05, 0.05, len(limit)) for centre, limit in zip(centres, own, strict=True)]
     tighter = with_limits(network, *asked)
     new = tighter.buses.vmin, tighter.buses.vmax, tighter.branches.angmin, tighter.branches.angmax
     for sign, old, wanted, got in zip([1, -1, 1, -1], own, asked, new, strict=True):

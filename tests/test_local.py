@@ -24,9 +24,7 @@ def from_flat(network, box=None):
 
 
 def differences(function, x, step=1e-6):
-    return np.array(
-        [(function(x + move) - function(x - move)) / (2 * step) for move in step * np.eye(len(x))]
-    ).T
+    return np.array([(function(x + move) - function(x - move)) / (2 * step) for move in step * np.eye(len(x))]).T
 
 
 def angles(network, point):

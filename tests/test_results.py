@@ -183,9 +183,7 @@ def test_a_tightened_case_says_whether_a_cutoff_was_used(results, tmp_path):
     for result, words in ((plain, "No cutoff"), (results["tighten"], "may cut off dearer")):
         sbb_lrqc.write_case(tmp_path / "t.m", result)
         assert words in (tmp_path / "t.m").read_text()
-        assert sbb_lrqc.load(tmp_path / "t.m").buses.vmin == pytest.approx(
-            result.network.buses.vmin, abs=2e-6
-        )
+        assert sbb_lrqc.load(tmp_path / "t.m").buses.vmin == pytest.approx(result.network.buses.vmin, abs=2e-6)
     with pytest.raises(InputError, match="has no network"):
         sbb_lrqc.write_case(tmp_path / "t.m", load_result(DATA / "result-v1-solve.json"))
 
@@ -197,9 +195,7 @@ def test_every_public_name_exists():
 
 @pytest.mark.parametrize("first", ["import sbb_lrqc.local.solve", "from sbb_lrqc import local"])
 def test_local_is_the_function_whatever_is_imported_first(first):
-    rest = (
-        "from sbb_lrqc.local.solve import solve_local; import sbb_lrqc; print(type(sbb_lrqc.local).__name__)"
-    )
+    rest = "from sbb_lrqc.local.solve import solve_local; import sbb_lrqc; print(type(sbb_lrqc.local).__name__)"
     assert python(f"{first}; {rest}").stdout == "function\n"
 
 

@@ -65,9 +65,7 @@ def test_a_rerun_computes_only_what_is_missing_and_keeps_other_rows(name, tmp_pa
     first, _ = run(a, relaxations=["soc", "lrqc"], rotations=[-85, "volume"], output=output)
     second, computed = run([a, b], relaxations="lrqc", rotations=[-85, "volume"], output=output)
     assert [row.case for row in computed] == [b.name] * 2
-    assert [row.gap for row in second.rows[:2]] == pytest.approx(
-        [row.gap for row in first.rows[1:]], abs=1e-8
-    )
+    assert [row.gap for row in second.rows[:2]] == pytest.approx([row.gap for row in first.rows[1:]], abs=1e-8)
     assert len(read_rows(output)) == 5
     before = output.read_text()
     assert run([a, b], relaxations="lrqc", rotations=[-85, "volume"], output=output)[1] == []
@@ -112,9 +110,7 @@ def test_an_interrupted_study_keeps_its_rows(tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    result = sbb_lrqc.study(
-        "small", relaxations="soc", workers=1, output=tmp_path / "t.md", progress=interrupt
-    )
+    result = sbb_lrqc.study("small", relaxations="soc", workers=1, output=tmp_path / "t.md", progress=interrupt)
     assert result.status == "interrupted"
     assert [row.case for row in read_rows(tmp_path / "t.md")] == suite("small")[:1]
 
@@ -162,9 +158,7 @@ def test_names_stay_text_and_read_back(name, tmp_path):
         "_i_",
         "case14_ieee__sad",
     ]
-    rows = [
-        StudyRow(case=case, message=case, status="error", relaxation="rqc", rotation=-85.0) for case in names
-    ]
+    rows = [StudyRow(case=case, message=case, status="error", relaxation="rqc", rotation=-85.0) for case in names]
     write_rows(tmp_path / name, rows)
     assert read_rows(tmp_path / name) == rows
     text = (tmp_path / name).read_text()

@@ -188,9 +188,7 @@ def descendants(root):
     return found[1:]
 
 
-@pytest.mark.parametrize(
-    ("moment", "name"), [("running", "SIGINT"), ("starting", "SIGTERM"), ("running", "SIGKILL")]
-)
+@pytest.mark.parametrize(("moment", "name"), [("running", "SIGINT"), ("starting", "SIGTERM"), ("running", "SIGKILL")])
 def test_a_signal_leaves_nothing_behind_and_ray_prints_nothing(moment, name):
     command = [sys.executable, "-c", DRIVER, moment]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}

@@ -132,9 +132,7 @@ def local(**given: Any) -> int:
 )
 @click.option("--cliques", "with_cliques", is_flag=True, help="Rows with semidefinite blocks.")
 @click.option("--no-cliques", is_flag=True, help="Rows without them, the default. Give both for both.")
-@values(
-    "--engine", "engines", click.Choice(options.ENGINES), "NAME", "clarabel or highs.  [default: clarabel]"
-)
+@values("--engine", "engines", click.Choice(options.ENGINES), "NAME", "clarabel or highs.  [default: clarabel]")
 @values("--rounds", "rounds", click.INT, "N", "Rounds of tightening; 0 is none.  [default: 0]")
 @value("--cutoff", click.Choice(["local"]), "local", "Tighten against a local solution's cost.")
 @value("--time-limit", float, "S", "Seconds for each row.")

@@ -46,9 +46,7 @@ class Display(logging.Handler):
         self._live: Live | None = None
         console = Console(stderr=True)
         if not quiet and sys.stderr.isatty() and not console.is_dumb_terminal:
-            self._live = Live(
-                console=console, get_renderable=self._panel, transient=True, refresh_per_second=6
-            )
+            self._live = Live(console=console, get_renderable=self._panel, transient=True, refresh_per_second=6)
 
     def __enter__(self) -> Self:
         logging.getLogger("sbb_lrqc").addHandler(self)

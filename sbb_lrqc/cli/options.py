@@ -81,8 +81,7 @@ def relaxation(default: str, cliques: str) -> Decorator:
             "--rotation",
             ROTATION,
             "DEG|volume|sweep",
-            "For rqc and lrqc: an angle, each bus's angle of least volume, or the best single angle.  "
-            "[default: 85]",
+            "For rqc and lrqc: an angle, each bus's angle of least volume, or the best single angle.  [default: 85]",
         ),
         click.option(
             "--cliques/--no-cliques",

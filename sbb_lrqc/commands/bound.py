@@ -38,7 +38,7 @@ def _bound(network: Network, options: RelaxationOptions, run: Run, quality: bool
     relaxation_start = time.monotonic()
     layout = Layout(network, swept(network, options, budget.part(0.8)))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS[options.relaxation])
-    answer = relaxation.solve(budget, near=best and best.cost)
+    answer = relaxation.solve(budget, near=best.cost if best else None)
     relaxation_seconds = time.monotonic() - relaxation_start
 
     empty = answer.bound == math.inf
@@ -55,7 +55,9 @@ def _bound(network: Network, options: RelaxationOptions, run: Run, quality: bool
         distance_to_local=distance,
         constraint_violation=violation,
         solver_objective=None if empty else finite(answer.estimate),
-        rotation=float(layout.options.rotation) if options.rotation == "sweep" and options.relaxation in ROTATED else None,
+        rotation=float(layout.options.rotation)
+        if options.rotation == "sweep" and options.relaxation in ROTATED
+        else None,
         relaxation_seconds=relaxation_seconds,
     )
 
@@ -66,5 +68,5 @@ def _quality(m: Lifted, x: Floats, best: Candidate | None, budget: Budget) -> tu
         theta = m.theta.value(x)
     relaxed = start_from(m.network, vm, theta, m.pg.value(x), m.qg.value(x))
     sent, received = np.split(m.ends.power.value(x), 2)
-    distance = best and distance_to_local(m.network, relaxed, (sent, received), best.point)
+    distance = distance_to_local(m.network, relaxed, (sent, received), best.point) if best else None
     return distance, constraint_violation(m.network, relaxed, budget)

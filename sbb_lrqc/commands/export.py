@@ -34,7 +34,9 @@ def _narrowed(layout: Layout, vm: Limits, angles: Limits) -> Box:
                 box = box.narrowed(known[label], lower, upper)
             else:
                 sign = pairs.sign[known[label]]
-                box = box.narrowed(box.buses + pairs.of_branch[known[label]], *np.radians([lower, upper])[::sign] * sign)
+                box = box.narrowed(
+                    box.buses + pairs.of_branch[known[label]], *np.radians([lower, upper])[::sign] * sign
+                )
             if box.empty or not lower <= upper:
                 raise InputError(f"the limits ({lower}, {upper}) leave no room at {kind} {label}")
     return box

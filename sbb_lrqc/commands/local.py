@@ -21,7 +21,7 @@ def run_local(network: Network, starts: int, seed: int, run: Run) -> LocalResult
             status=Status.FEASIBLE if best else Status.TIME_LIMIT if budget.expired else Status.NO_SOLUTION,
             seconds=time.monotonic() - start,
             options={"starts": starts, "seed": seed, "time_limit": run.time_limit},
-            costs=[outcome and outcome.cost for outcome in outcomes],
+            costs=[outcome.cost if outcome else None for outcome in outcomes],
         )
 
     return run_aside(descend, run.seconds)

@@ -49,8 +49,10 @@ def run_tighten(
             message = hint(network, Budget(min(60.0, run.seconds), interrupted))
         elif state.bound >= state.cutoff:
             message = "No operating point costs less than the cutoff."
+    fields = case_fields(network, state.best)
+    fields["network"] = with_box(network, problem.layout, state.box)
     return TightenResult(
-        **case_fields(network, state.best) | {"network": with_box(network, problem.layout, state.box)},
+        **fields,
         original=network,
         status=status,
         lower_bound=state.lower_bound,
@@ -64,7 +66,11 @@ def run_tighten(
 
 class _Tightening:
     def __init__(
-        self, problem: Problem, executor: Executor, limits: Limits, progress: Callable[[Progress], None] | None
+        self,
+        problem: Problem,
+        executor: Executor,
+        limits: Limits,
+        progress: Callable[[Progress], None] | None,
     ) -> None:
         self.box, self.bound, self.cutoff = problem.layout.box, -math.inf, math.inf
         self.best: Candidate | None = None

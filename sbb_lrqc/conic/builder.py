@@ -43,6 +43,12 @@ class Builder:
         self.columns += len(tags)
         return Affine.of(np.arange(self.columns - len(tags), self.columns))
 
+    def extend(self, variables: list[Variables], rows: list[Rows]) -> None:
+        """Add blocks that another builder wrote at this same point."""
+        self.variables += variables
+        self.rows += rows
+        self.columns += sum(len(block.tags) for block in variables)
+
     def zero(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0) -> None:
         self._add(name, Kind.ZERO, tags, entries, hidden)
 

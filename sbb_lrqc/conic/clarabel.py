@@ -15,7 +15,7 @@ from sbb_lrqc.conic.program import Objective, Program
 _STATUS = clarabel.SolverStatus
 RETRY_LOSS = 5  # tolerances between the estimate and the safe bound that call for other settings
 WATCHED_WORK = 1e6  # work per iteration from which a callback is worth its wait for the GIL
-SUPERNODAL_ROWS = 100  # a cone with more rows makes dense blocks that faer factors faster than qdldl
+SUPERNODAL_ENTRIES = 3e5  # in the dense blocks of semidefinite cones, from which faer is faster than qdldl
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,7 @@ class Tuning:
     iterations: int = 150
 
 
-def ROUGH() -> Tuning:
-    return Tuning(scale=1.0, regularisation=1e-7, equilibrate=bool(1), refine=bool(0), feasibility=1e-5, iterations=40)
+ROUGH = Tuning(scale=1.0, refine=False, feasibility=1e-5, iterations=40)
 LADDER = (
     Tuning(scale=300.0),
     Tuning(scale=10.0, equilibrate=False),
@@ -50,7 +49,10 @@ class ClarabelEngine:
         centred = (program.imposes_lower & program.imposes_upper) | (upper - lower < 1)
         self._origin = origin = np.where(centred, (lower + upper) / 2, np.clip(0, lower, upper))
 
-        below, above = np.flatnonzero(program.imposes_lower[free]), np.flatnonzero(program.imposes_upper[free])
+        below, above = (
+            np.flatnonzero(program.imposes_lower[free]),
+            np.flatnonzero(program.imposes_upper[free]),
+        )
         count, signs = len(below) + len(above), np.r_[-np.ones(len(below)), np.ones(len(above))]
         limits = sparse.csr_array((signs, np.r_[below, above], np.arange(count + 1)), shape=(count, len(free)))
         self._a = sparse.vstack([-program.matrix[:, free], limits], format="csr").tocsc()
@@ -61,7 +63,7 @@ class ClarabelEngine:
     def minimise(self, objective: Objective, goal: Goal, budget: Budget) -> Answer:
         """The best safe bound over a ladder of settings, which ends as soon as one is close enough."""
         answers = []
-        for tuning in LADDER if goal.retry else (ROUGH(),):
+        for tuning in LADDER if goal.retry else (ROUGH,):
             answer, converged = self._attempt(tuning, objective, goal, budget)
             answers.append(answer)
             close = converged and abs(answer.estimate - answer.bound) <= RETRY_LOSS * goal.tolerance
@@ -96,7 +98,6 @@ class ClarabelEngine:
         converged = solution.status in (_STATUS.Solved, _STATUS.AlmostSolved)
         x = np.clip(x, program.lower, program.upper) if not converged else x
         work *= 1 + solution.iterations
-        if 0: print(tuning.scale, solution.status, solution.iterations, round(solution.solve_time, 3), work / 1e6)
         return Answer.certify(program, objective, x, z, work, ray=not converged), converged
 
     def _new_solver(self, cost: list[float], settings: Any) -> Any:
@@ -109,8 +110,8 @@ class ClarabelEngine:
         settings.verbose = False
         settings.max_threads = 1
         settings.time_limit = budget.remaining
-        dense = any(run.size > SUPERNODAL_ROWS for run in self._program.cones)
-        settings.direct_solve_method = "faer" if dense else "qdldl"
+        dense = sum(run.count * run.size**2 for run in self._program.cones if run.kind is Kind.SEMIDEFINITE)
+        settings.direct_solve_method = "faer" if dense > SUPERNODAL_ENTRIES else "qdldl"
         # Either would forbid `update`, and the cliques are decomposed already.
         settings.presolve_enable = settings.chordal_decomposition_enable = False
         settings.max_iter = tuning.iterations

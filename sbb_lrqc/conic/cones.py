@@ -68,9 +68,20 @@ def into_dual_cone(runs: Sequence[Cones], z: Floats) -> Floats:
             np.maximum(part, 0.0, out=part)
         elif run.kind is Kind.SECOND_ORDER:
             part[:, 0] = np.maximum(part[:, 0], np.linalg.norm(part[:, 1:], axis=1) * (1 + _INSIDE))
-        elif run.kind is Kind.SEMIDEFINITE:
+        elif run.kind is Kind.SEMIDEFINITE and not _definite(matrices := unpack(run, part)):
             row, column, factor = triangle(run.order)
-            values, vectors = np.linalg.eigh(unpack(run, part))
+            values, vectors = np.linalg.eigh(matrices)
             values = np.maximum(values, _INSIDE * abs(values).max(axis=1, keepdims=True))
             part[:] = ((vectors * values[:, None]) @ vectors.mT)[:, row, column] * factor
     return z
+
+
+def _definite(matrices: Floats) -> bool:
+    """Whether all are zero or well inside, as an interior-point dual is. Far cheaper than their eigenvalues."""
+    matrices = matrices[matrices.any(axis=(1, 2))]
+    inset = _INSIDE * abs(np.trace(matrices, axis1=1, axis2=2))
+    try:
+        np.linalg.cholesky(matrices - inset[:, None, None] * np.eye(matrices.shape[1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True

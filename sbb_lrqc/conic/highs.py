@@ -20,13 +20,20 @@ MOST_ROUNDS = 200
 PATIENCE = 5  # rounds over which the objective must rise by the tolerance
 SLICE = 1.0  # seconds that HiGHS may run before it must notice a cancelled budget
 COST_SCALE = 1e3
+OPTIONS = {
+    "output_flag": False,
+    "solver": "simplex",
+    "presolve": "off",  # it would lose the basis, and the ray that proves a box empty
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest-edge weights are recomputed after every cut
+    "simplex_scale_strategy": 0,  # the blocks scale their own rows
+}
 
 
 class HighsEngine:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("threads", 1), ("presolve", "off"), ("solver", "simplex")):
+        for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(len(program.lower), program.lower, program.upper)
         kinds = np.repeat([run.kind for run in program.cones], [run.size * run.count for run in program.cones])
@@ -56,7 +63,7 @@ class HighsEngine:
             solution = highs.getSolution()
             x, duals = np.array(solution.col_value), np.array(solution.row_dual)
             z = duals @ self._weights / scale
-            values.append(objective.cost @ x + objective.constant)
+            values.append(float(objective.cost @ x) + objective.constant)
             patience = PATIENCE * (4 if goal.retry else 1)
             stalled = len(values) > patience and values[-1] - values[-1 - patience] < goal.tolerance
             cuts = _cuts(program, x)

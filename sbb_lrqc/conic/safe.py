@@ -13,23 +13,19 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.conic.cones import into_dual_cone
-from sbb_lrqc.conic.program import Objective, Program
-
-_EPSILON = float(np.finfo(float).eps)
+from sbb_lrqc.conic.program import EPSILON, Objective, Program
 
 
 def lagrangian(program: Program, objective: Objective, z: Floats, free: Bools) -> Objective:
     """An objective in the `free` variables alone that is at most `objective` at every feasible point."""
     z = into_dual_cone(program.cones, z)
-    reduced = objective.cost - z @ program.matrix
+    reduced = objective.cost - program.transposed @ z
     least = np.minimum(reduced * program.lower, reduced * program.upper)[~free]
     terms = np.concatenate([[objective.constant], -z * program.offset, least])
 
     # A sum of n products is off by at most n ε times the sum of their sizes; fsum itself rounds only once.
-    summands = np.bincount(program.matrix.indices, minlength=len(reduced)) + 2
-    sizes = abs(objective.cost) + abs(z) @ abs(program.matrix)
-    margin = _EPSILON * (summands * sizes @ program.reach + 2 * abs(terms).sum()) + abs(z) @ program.error
-    constant = math.fsum(terms.tolist()) - margin if math.isfinite(margin) else -math.inf
+    margin = abs(z) @ program.exposure + EPSILON * (abs(objective.cost) @ program.summands + 2 * abs(terms).sum())
+    constant = math.fsum(terms[terms != 0].tolist()) - margin if math.isfinite(margin) else -math.inf
     return Objective(np.where(free, reduced, 0.0), float(constant))
 
 

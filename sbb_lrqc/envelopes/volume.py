@@ -36,9 +36,7 @@ def envelope_volume(lower: Floats, upper: Floats, segments: int, tangents: int) 
     return area.mean(axis=1) * (upper - lower)
 
 
-def least_volume_rotations(
-    bus: Ints, buses: int, lower: Floats, upper: Floats, segments: int, tangents: int
-) -> Floats:
+def least_volume_rotations(bus: Ints, buses: int, lower: Floats, upper: Floats, segments: int, tangents: int) -> Floats:
     """For each bus, the ψ that minimises the total volume on [lower − ψ, upper − ψ] of the pairs it sends on."""
     degrees = np.clip(np.round(np.degrees(upper - lower)), 1, 360).astype(int)
     total = np.zeros((buses, len(SWEEP)))

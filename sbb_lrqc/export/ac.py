@@ -49,9 +49,7 @@ def indexed_model(network: Network, pairs: Pairs) -> Model:
     m.buses = pyo.Set(initialize=ids.tolist())
     m.generators = pyo.Set(initialize=network.generators.row.tolist())
     m.branches = pyo.Set(initialize=network.branches.row.tolist())
-    m.pairs = pyo.Set(
-        initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2
-    )
+    m.pairs = pyo.Set(initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2)
     return m
 
 
@@ -227,9 +225,7 @@ def _angle_reach(network: Network, pairs: Pairs, box: Box) -> Floats:
 
 def _bus_angles(network: Network, forest: Forest, box: Box) -> Interval:
     buses = network.buses
-    middle = np.where(
-        buses.reference, buses.angle, buses.angle[forest.root] + forest.paths @ box.theta.middle
-    )
+    middle = np.where(buses.reference, buses.angle, buses.angle[forest.root] + forest.paths @ box.theta.middle)
     radius = np.where(buses.reference, 0.0, abs(forest.paths) @ box.theta.width / 2)
     return Interval(middle - radius, middle + radius)
 

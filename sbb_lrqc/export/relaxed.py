@@ -20,7 +20,7 @@ from sbb_lrqc.relaxations.relaxation import Relaxation
 _BUSES = ("w", "vm", "va", "active_balance", "reactive_balance", "voltage_square", "voltage_secant")
 _GENERATORS = ("pg", "qg", "power_factor", "capability_lower", "capability_upper")
 _OUTPUTS = ("square", "piecewise", "quadratic_cost", "piecewise_cost")
-_ENDS = ("thermal_limit", "current_limit")
+_ENDS = ("thermal_limit", "current_limit", "current_cap")
 
 
 def relaxed_model(relaxation: Relaxation) -> Model:
@@ -51,10 +51,11 @@ def relaxed_model(relaxation: Relaxation) -> Model:
 
 def _variables(m: Model, relaxation: Relaxation) -> list[Any]:
     """One Pyomo variable for each column. Only the bounds that the engines impose are set, so the values agree."""
-    program, x = relaxation.program, []
+    program = relaxation.program
+    x: list[Any] = []
     fixed = program.lower == program.upper
-    lower = np.where(program.imposes_lower | fixed, program.lower, None).tolist()
-    upper = np.where(program.imposes_upper | fixed, program.upper, None).tolist()
+    lower = np.where(program.imposes_lower | fixed, program.lower, -np.inf).tolist()
+    upper = np.where(program.imposes_upper | fixed, program.upper, np.inf).tolist()
     used = np.bincount(program.matrix.indices, minlength=len(lower)) > 0
     for block in relaxation.model.variables:
         keys, start = _keys(m, block.name, block.tags), len(x)

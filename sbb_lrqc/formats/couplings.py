@@ -41,9 +41,7 @@ def _power_factors(gen: Rows) -> Floats:
     negative = (gen[Gen.PMIN] < 0) & (gen[Gen.PMAX] == 0)
     limits = np.count_nonzero([gen[Gen.QMIN], gen[Gen.QMAX]], axis=0)
     if len(rows := gen.index[negative & (limits == 2)] + 1):  # MATPOWER stops here
-        cause = (
-            "%s: gen row %d has PMIN < PMAX = 0 and two nonzero Q limits, so it gets no fixed power factor"
-        )
+        cause = "%s: gen row %d has PMIN < PMAX = 0 and two nonzero Q limits, so it gets no fixed power factor"
         log.warning(cause, gen.case.origin, rows[0])
     chosen = negative & (limits == 1)
     load = gen.where(chosen)

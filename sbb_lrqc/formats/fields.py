@@ -30,9 +30,7 @@ def standardise(case: Case) -> Case:
             try:
                 fields[name] = _matrix(value) if name in COLUMNS else _plain(value, 0)
             except (ValueError, TypeError, OverflowError):
-                need = (
-                    "be a matrix of real numbers" if name in COLUMNS else "hold plain, finitely nested data"
-                )
+                need = "be a matrix of real numbers" if name in COLUMNS else "hold plain, finitely nested data"
                 case.fail(f"{one_line(name)} must {need}", name)
     for name in _NAME_LISTS:
         match fields.get(name):
@@ -84,9 +82,7 @@ def _version_2(case: Case) -> Case:
         case.fail(f"unknown case format version '{one_line(version, 20)}'; 1 and 2 are read", "version")
     if version in ("1", 1):
         if gen.shape[1] > Gen.APF:
-            case.fail(
-                "the case says it is version 1, but its gen matrix has the columns of version 2", "version"
-            )
+            case.fail("the case says it is version 1, but its gen matrix has the columns of version 2", "version")
         if gen.shape[1] > Gen.PC1:
             fields["gen"] = np.c_[widen(gen[:, : Gen.PC1], Gen.MU_PMAX), gen[:, Gen.PC1 :]]
         if branch.shape[1] == Branch.ANGMAX + 1:

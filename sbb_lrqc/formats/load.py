@@ -74,17 +74,13 @@ def _read_file(path: Path) -> Case:
     if start == "{" or suffix == ".json":
         return read_json(text, name, origin)
     if start == "<":
-        raise InputError(
-            f"{origin}: this is HTML or XML, not a case; if it was downloaded, fetch the raw file"
-        )
+        raise InputError(f"{origin}: this is HTML or XML, not a case; if it was downloaded, fetch the raw file")
     try:
         fields, lines = evaluate(text)
     except MatlabError as error:
         place = f"{origin}, line {error.line}" if error.line else origin
         raise InputError(f"{place}: {one_line(error)}") from None
-    if (path.stem.startswith(PGLIB_PREFIX) or _PGLIB_HEADER.search(text)) and isinstance(
-        fields.get("gen"), np.ndarray
-    ):
+    if (path.stem.startswith(PGLIB_PREFIX) or _PGLIB_HEADER.search(text)) and isinstance(fields.get("gen"), np.ndarray):
         fields["gen"] = without_power_factor(fields["gen"])  # PGLib's model has no dispatchable loads
     return Case(name, origin, fields, lines)
 

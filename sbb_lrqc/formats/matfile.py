@@ -30,15 +30,11 @@ sys.stdout.buffer.write(unpacked)
 def read_mat(data: bytes, name: str, origin: str) -> Case:
     """The case is the struct `mpc`, or the only struct with buses, or else the file's variables."""
     if data.startswith((b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
-        raise InputError(
-            f"{origin}: this kind of .mat file is not read; save it with save('-v7', file, 'mpc')"
-        )
+        raise InputError(f"{origin}: this kind of .mat file is not read; save it with save('-v7', file, 'mpc')")
     variables = {key: _value(value, 0) for key, value in _unpack(data, origin).items() if key[:2] != "__"}
     cases = {key: value for key, value in variables.items() if isinstance(value, dict) and "bus" in value}
     if "mpc" not in cases and len(cases) > 1:
-        raise InputError(
-            f"{origin}: it holds several cases ({one_line(', '.join(cases))}); name one of them mpc"
-        )
+        raise InputError(f"{origin}: it holds several cases ({one_line(', '.join(cases))}); name one of them mpc")
     return Case(name, origin, cases.get("mpc") or next(iter(cases.values()), variables))
 
 
@@ -49,8 +45,7 @@ def _unpack(data: bytes, origin: str) -> dict[str, Any]:
             input=data,
             capture_output=True,
             timeout=MAX_MAT_SECONDS,
-            env=os.environ
-            | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )
     except subprocess.TimeoutExpired:
         raise InputError(f"{origin}: the .mat file did not unpack within {MAX_MAT_SECONDS} s") from None

@@ -38,9 +38,7 @@ FEATURES = {
     "softlims": Feature("soft limits", ("softlims",)),
     "currents": Feature("current limits", ("branch_currents",)),
     "expansion": Feature("candidate branches", ("ne_branch",)),
-    "threephase": Feature(
-        "three-phase elements", ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink")
-    ),
+    "threephase": Feature("three-phase elements", ("bus3p", "line3p", "load3p", "gen3p", "xfmr3p", "buslink")),
     "ziploads": Feature("voltage-dependent loads", ("zip_loads",)),
     "branchshunts": Feature("rated branches with shunt conductance or unequal charging", ("branch_shunts",)),
     "asymmetry": Feature("impedances that differ by direction", ("branch_r_asym", "branch_x_asym")),
@@ -66,9 +64,7 @@ def screen(case: Case, ignore: Collection[str]) -> tuple[str, ...]:
             continue
         what = f"{feature.description} ({held[0]})"
         if name not in ignore and "all" not in ignore:
-            cause = (
-                f"the case has {what}, which the solver does not model; to go without, use --ignore {name}"
-            )
+            cause = f"the case has {what}, which the solver does not model; to go without, use --ignore {name}"
             case.fail(cause, held[0])
         log.warning("%s: ignoring %s", case.origin, what)
         ignored.append(name)

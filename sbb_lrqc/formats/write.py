@@ -41,9 +41,7 @@ def write_case(
         fields = {name: value for name, value in fields.items() if name not in _OLD_RESULTS}
         _enter_solution(fields, network, point)
         absent = "MU_ columns" if point.prices is not None else "LAM_ and MU_ columns"
-        comments.append(
-            f"Solved, at a cost of {cost(network, point):.10g} per hour. The {absent} are left at 0."
-        )
+        comments.append(f"Solved, at a cost of {cost(network, point):.10g} per hour. The {absent} are left at 0.")
 
     ordered = {name: fields[name] for name in ("version", "baseMVA", *COLUMNS) if name in fields} | fields
     header = [f"function mpc = {_function_name(Path(path).stem)}"]
@@ -157,9 +155,7 @@ def _literal(value: Any) -> str:
             rows = [([row],) for row in rows]
         return "{\n" + "".join("\t" + ", ".join(map(_literal, row)) + ";\n" for row in rows) + "}"
     if sparse.issparse(value):
-        vectors = (
-            " ".join(map(_number, part.tolist())) for part in (value.row + 1, value.col + 1, value.data)
-        )
+        vectors = (" ".join(map(_number, part.tolist())) for part in (value.row + 1, value.col + 1, value.data))
         return "sparse([{}], [{}], [{}], {}, {})".format(*vectors, *value.shape)
     if isinstance(value, np.ndarray):
         if not value.size:

@@ -38,16 +38,12 @@ def infeasibility_hint(network: Network, budget: Budget) -> str:
         point, share = nearest
         changes = _shedding(network, share) + [text for text in map(_change, _limits(network, point)) if text]
         if not changes:
-            return (
-                f"The case misses feasibility by less than {FEASIBILITY_TOLERANCE:g} per unit on every limit."
-            )
+            return f"The case misses feasibility by less than {FEASIBILITY_TOLERANCE:g} per unit on every limit."
         preface = "Loosening limits alone gave no operating point. " if shed else ""
         return f"{preface}The case has an operating point if {_listed(changes)}."
     if budget.expired:
         return "There was no time left to find which limits would have to give."
-    return (
-        "Neither looser limits nor less load gave an operating point; check the impedances, taps and shunts."
-    )
+    return "Neither looser limits nor less load gave an operating point; check the impedances, taps and shunts."
 
 
 def _stranded_load(network: Network) -> str:

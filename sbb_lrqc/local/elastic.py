@@ -58,9 +58,7 @@ def _with_shedding(network: Network, problem: Problem, most: float) -> Problem:
     return _with_columns(problem, relief, abs(demand), most * (demand != 0))
 
 
-def _with_columns(
-    problem: Problem, columns: sparse.sparray, prices: Floats, upper: Floats | float
-) -> Problem:
+def _with_columns(problem: Problem, columns: sparse.sparray, prices: Floats, upper: Floats | float) -> Problem:
     zeros = np.zeros(len(prices))
     return replace(
         problem,

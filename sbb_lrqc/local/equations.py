@@ -66,9 +66,7 @@ class Equations:
         near, thermal = np.tile(self.near, 4), np.tile(np.arange(2 * size, self.rows), 4)
         self.jacobian_pattern = Pattern.of(
             np.r_[near, size + near, thermal, self._g, size + self._b],
-            np.r_[
-                np.tile(columns.ravel(), 2), columns[:, self.rated].ravel(), size + np.r_[self._g, self._b]
-            ],
+            np.r_[np.tile(columns.ravel(), 2), columns[:, self.rated].ravel(), size + np.r_[self._g, self._b]],
             2 * size,
         )
         first, second, vm = columns[_FIRST].ravel(), columns[_SECOND].ravel(), size + np.arange(size)

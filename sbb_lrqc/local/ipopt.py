@@ -118,6 +118,4 @@ def _live_limits(problem: Problem, callbacks: Callbacks) -> Interval:
     rows, columns = callbacks.jacobianstructure()
     live = np.zeros(len(problem.limits.lower), bool)
     live[rows[problem.bounds.width[columns] > 0]] = True
-    return Interval(
-        np.where(live, problem.limits.lower, -np.inf), np.where(live, problem.limits.upper, np.inf)
-    )
+    return Interval(np.where(live, problem.limits.lower, -np.inf), np.where(live, problem.limits.upper, np.inf))

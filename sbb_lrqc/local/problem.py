@@ -94,9 +94,7 @@ def _without_angles(network: Network) -> Problem:
     segment = equations.rows + len(couplings) + np.arange(len(segments))
 
     bounds = joined(
-        Interval(
-            np.where(buses.reference, buses.angle, -np.inf), np.where(buses.reference, buses.angle, np.inf)
-        ),
+        Interval(np.where(buses.reference, buses.angle, -np.inf), np.where(buses.reference, buses.angle, np.inf)),
         Interval(buses.vmin, buses.vmax),
         Interval(generators.lower, generators.upper),
         Interval(costs - np.inf, costs + np.inf),
@@ -132,8 +130,6 @@ def _at_most(upper: Floats) -> Interval:
 
 
 def _matrix(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.coo_array:
-    rows, columns, values = map(
-        np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
-    )
+    rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
     kept = values != 0
     return sparse.coo_array((values[kept], (rows[kept], columns[kept])), shape=shape)

@@ -1,6 +1,8 @@
 """Local solves, whose points count only after an independent check."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from sbb_lrqc.relaxations.box import Box
 ITERATIONS = 300
 ITERATIONS_IN_BOX = 80  # most boxes hold no point, and another box will come
 RANDOM_FALLBACKS = 3
+FLAT_START_BUSES = 1000  # from here up a flat start can take minutes to fail, so it goes second
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +29,7 @@ class Candidate:
     violation: float
 
 
-def solve_local(
-    network: Network, start: OperatingPoint, budget: Budget, box: Box | None = None
-) -> Candidate | None:
+def solve_local(network: Network, start: OperatingPoint, budget: Budget, box: Box | None = None) -> Candidate | None:
     """Ipopt's point from `start`, with V and θ inside `box`, if it is feasible. Skew is not imposed."""
     if box is not None and box.empty:
         return None
@@ -43,13 +44,12 @@ def solve_local(
 
 def first_point(network: Network, budget: Budget) -> tuple[Candidate | None, bool]:
     """The first feasible point from a few fixed starts, and whether the plain flat start gave it."""
-    if found := solve_local(network, flat_start(network), budget):
-        return found, True
     rng = np.random.default_rng(0)
-    for attempt in range(1 + RANDOM_FALLBACKS):
-        if found or budget.expired:
-            break
-        found = solve_local(
-            network, random_start(network, rng) if attempt else no_load_start(network), budget
-        )
-    return found, False
+    starts: list[Callable[[Network], OperatingPoint]] = [flat_start, no_load_start]
+    if len(network.buses) >= FLAT_START_BUSES:
+        starts.reverse()
+    starts += [partial(random_start, rng=rng)] * RANDOM_FALLBACKS
+    for start in starts:
+        if not budget.expired and (found := solve_local(network, start(network), budget)):
+            return found, start is flat_start
+    return None, False

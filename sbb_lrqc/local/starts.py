@@ -86,6 +86,4 @@ def _output_range(network: Network) -> tuple[Floats, Floats]:
     """The limits of [pg, qg], with the size of the whole demand standing in for infinity."""
     lower, upper = network.generators.lower, network.generators.upper
     centre, reach = np.clip(0.0, lower, upper), abs(network.buses.demand).sum()
-    return np.where(np.isfinite(lower), lower, centre - reach), np.where(
-        np.isfinite(upper), upper, centre + reach
-    )
+    return np.where(np.isfinite(lower), lower, centre - reach), np.where(np.isfinite(upper), upper, centre + reach)

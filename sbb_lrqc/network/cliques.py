@@ -35,7 +35,7 @@ def chordal_cliques(
         for other, distance in around.items():
             lengths[min(bus, other), max(bus, other)] = distance
             del near[other][bus]
-        for group in _groups(around, near, cap - 1):
+        for group in _groups(around, cap - 1):
             cliques.append(tuple(sorted((bus, *group))))
             for a, b in combinations(group, 2):
                 near[a][b] = near[b][a] = min(near[a].get(b, float("inf")), around[a] + around[b])
@@ -45,15 +45,13 @@ def chordal_cliques(
     return maximal(cliques), lengths
 
 
-def _groups(around: dict[int, float], near: list[dict[int, float]], size: int) -> list[list[int]]:
+def _groups(around: dict[int, float], size: int) -> list[list[int]]:
     """Cover a bus's neighbours by groups of at most `size`, each sharing the nearest, strongest ones."""
     ranked = sorted(around, key=lambda other: (around[other], other))
     if len(ranked) <= size:
         return [ranked]
-    import os
-    shared = max(1, size - int(os.environ.get("STEP", 2)))
-    step = size - shared
-    return [ranked[:shared] + ranked[k : k + step] for k in range(shared, len(ranked), step)]
+    shared = size - 2
+    return [ranked[:shared] + ranked[k : k + 2] for k in range(shared, len(ranked), 2)]
 
 
 def maximal(cliques: list[tuple[int, ...]]) -> list[tuple[int, ...]]:

@@ -72,7 +72,8 @@ class Branches(Table):
         """(Yff, Yft, Ytf, Ytt), with I_from = Yff V_from + Yft V_to and I_to = Ytf V_from + Ytt V_to."""
         series = 1 / self.impedance
         ytt = series + 0.5j * self.charging
-        return ytt / abs(self.tap) ** 2, -series / self.tap.conj(), -series / self.tap, ytt
+        yff: Complexes = abs(self.tap) ** -2.0 * ytt
+        return yff, -series / self.tap.conj(), -series / self.tap, ytt
 
 
 @dataclass(frozen=True, eq=False)

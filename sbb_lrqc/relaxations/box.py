@@ -87,5 +87,14 @@ class Box:
             known[at] = np.floor((middle + half) / (2 * np.pi)) <= turns[at]
         return turns, known
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Box) and self._bytes() == other._bytes()
+
+    def __hash__(self) -> int:
+        return hash(self._bytes())
+
+    def _bytes(self) -> bytes:
+        return self.lower.tobytes() + self.upper.tobytes()
+
     def __and__(self, other: "Box") -> "Box":
         return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), self.buses)

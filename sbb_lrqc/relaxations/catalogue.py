@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 from sbb_lrqc.relaxations.box import Box
 from sbb_lrqc.relaxations.cones import clique_cones, pair_cones
-from sbb_lrqc.relaxations.cuts import angle_wedges, current_limits, lifted_cuts, product_bounds, skew_cuts
+from sbb_lrqc.relaxations.cuts import (
+    angle_wedges,
+    current_limits,
+    lifted_cuts,
+    product_bounds,
+    sending_currents,
+    skew_cuts,
+)
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.physics import capability, cost_epigraphs, power_balance, thermal_limits
@@ -22,15 +29,22 @@ from sbb_lrqc.relaxations.region import Region
 Block = Callable[[Lifted], None]
 
 # Clique cones write nothing when the layout has no cliques, and skew cuts nothing on a case's own box.
-COMMON: tuple[Block, ...] = (cost_epigraphs, capability, power_balance, thermal_limits, pair_cones, clique_cones)
+COMMON: tuple[Block, ...] = (
+    cost_epigraphs,
+    capability,
+    power_balance,
+    thermal_limits,
+    pair_cones,
+    clique_cones,
+)
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)
 CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, skew_cuts)
 
 BLOCKS: dict[str, tuple[Block, ...]] = {
     "soc": (*COMMON, angle_wedges, product_bounds, lifted_cuts),
     "sdp": (*COMMON, angle_wedges),
-    "qc": (*COMMON, *POLAR, angle_limits, trilinear_hulls, *CUTS),
-    "rqc": (*COMMON, *POLAR, angle_limits, rotated_hulls, *CUTS),
+    "qc": (*COMMON, *POLAR, angle_limits, trilinear_hulls, angle_wedges, lifted_cuts, sending_currents),
+    "rqc": (*COMMON, *POLAR, angle_limits, rotated_hulls, angle_wedges, lifted_cuts, sending_currents),
     "lrqc": (*COMMON, *POLAR, angle_limits, arc_hulls, *CUTS),
     "lrqc-helix": (*COMMON, *POLAR, helix_hulls, *CUTS),
 }
@@ -39,5 +53,18 @@ BLOCKS: dict[str, tuple[Block, ...]] = {
 def build(layout: Layout, box: Box, region: Region, blocks: tuple[Block, ...]) -> Lifted:
     model = Lifted(layout, box, region)
     for block in blocks:
-        block(model)
+        if block in COMMON:
+            _reuse(block, model)
+        else:
+            block(model)
     return model
+
+
+def _reuse(block: Block, model: Lifted) -> None:
+    """A common block is the same on every box, and comes first, so it is written once for each region."""
+    if (kept := model.region.kept.get(block.__name__)) is None:
+        variables, rows = len(model.variables), len(model.rows)
+        block(model)
+        model.region.kept[block.__name__] = model.variables[variables:], model.rows[rows:]
+    else:
+        model.extend(*kept)

@@ -8,12 +8,13 @@ from sbb_lrqc.arrays import Complexes, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.cones import triangle
 from sbb_lrqc.relaxations.lifted import IMPLIED, Lifted
+from sbb_lrqc.relaxations.limits import SLACK
 
 
 def pair_cones(m: Lifted) -> None:
     """c² + s² ≤ w_i w_j, as |V_i conj(u)|² ≤ w_i |u|². This is also the paper's P² + Q² ≤ w ℓ."""
     edges, at = m.layout.edges, m.region.pairs
-    if m.region.cliques and not 0:
+    if m.region.cliques:
         ends = np.array([ends for clique in m.region.cliques for ends in combinations(clique, 2)])
         at = np.setdiff1d(at, abs(m.layout.edge_index[ends[:, 0], ends[:, 1]]) - 1)  # a clique implies the rest
     w = m.w[edges.source[at]]
@@ -27,6 +28,10 @@ def clique_cones(m: Lifted) -> None:
 
 
 def _hermitian(m: Lifted, cliques: Ints) -> None:
+    """u uᴴ ⪰ 0, as a real matrix over (u_0, Re u_1…, Im u_1…), with all phases turned so that u_0 is real.
+
+    The usual real form has order 2k and doubles every eigenvalue. This one is smaller, and converges better.
+    """
     count, size = cliques.shape
     buses, weights = _drop_basis(m, cliques)
 
@@ -36,31 +41,27 @@ def _hermitian(m: Lifted, cliques: Ints) -> None:
         factors = weights[:, a, :, None] * weights[:, b, None, :].conj()
         return m.entry(row.ravel(), column.ravel()).dot(factors.reshape(-1, 4))
 
-    if 1 == 0:
-        row, column, _ = triangle(2 * size)
-        turn = np.where((row < size) & (column >= size), 1j, 1)
-        m.semidefinite("clique", np.arange(count), 2 * size, (entry(row % size, column % size) * np.tile(turn, count)).real)
-        return
-    # x = (u_0, Re u_1.., Im u_1..) with u_0 real
+    # The real vector is Re(phase · u[member]), and Re a · Re b = Re(a conj(b) + a b) / 2.
+    member, phase = np.r_[np.arange(size), np.arange(1, size)], np.r_[np.ones(size), np.full(size - 1, -1j)]
     row, column, _ = triangle(2 * size - 1)
-    member = np.r_[np.arange(size), np.arange(1, size)]
-    phase = np.r_[np.ones(size), np.full(size - 1, -1j)]
     a, b = member[row], member[column]
-    first = a == 0
-    factor = phase[row] * phase[column].conj() * np.where(first, 1, 0.5)
-    hermitian = (entry(a, b) * np.tile(factor, count)).real
-    # u_a u_b
-    pa, pb, _ = triangle(size - 1)
-    index = np.zeros((size, size), dtype=int)
-    index[pa + 1, pb + 1] = index[pb + 1, pa + 1] = np.arange(len(pa))
+    half = np.where(a == 0, 0.0, 0.5)  # u_0 is real, so u_0 u_b is u_0 conj(u_b) conjugated
+    conjugate = entry(a, b) * np.tile((1 - half) * phase[row] * phase[column].conj(), count)
+    plain = _plain_products(m, buses, a, b) * np.tile(half * phase[row] * phase[column], count)
+    m.semidefinite("clique", np.arange(count), 2 * size - 1, (conjugate + plain).real)
+
+
+def _plain_products(m: Lifted, buses: Ints, a: Ints, b: Ints) -> Affine:
+    """Free variables for u_a · u_b, without a conjugate, where a, b ≥ 1."""
+    count, size, _ = buses.shape
+    first, second, _ = triangle(size - 1)
+    place = np.zeros((size, size), dtype=int)
+    place[first + 1, second + 1] = place[second + 1, first + 1] = np.arange(len(first))
     edge = abs(m.layout.edge_index[buses[:, 1:, 0].ravel(), buses[:, 1:, 1].ravel()]) - 1
-    norm = np.sqrt(m.variables[1].upper[edge]).reshape(count, size - 1)
-    most = (norm[:, pa] * norm[:, pb]).ravel() * (1 + 1e-9)
-    tags = np.arange(len(most))
-    plain = m.add_variables("plain_real", tags, -most, most, IMPLIED) + 1j * m.add_variables("plain_imag", tags, -most, most, IMPLIED)
-    pick = (np.arange(count)[:, None] * len(pa) + index[a, b]).ravel()
-    extra = (plain[pick] * np.tile(phase[row] * phase[column] * np.where(first, 0, 0.5), count)).real
-    m.semidefinite("clique", np.arange(count), 2 * size - 1, hermitian + extra)
+    norm = np.sqrt(m.layout.edge_limits[0].upper[edge]).reshape(count, size - 1)
+    most = SLACK * (norm[:, first] * norm[:, second]).ravel()
+    real, imag = (m.add_variables(name, np.arange(len(most)), -most, most, IMPLIED) for name in ("re", "im"))
+    return (real + 1j * imag)[(np.arange(count)[:, None] * len(first) + place[a, b]).ravel()]
 
 
 def _drop_basis(m: Lifted, cliques: Ints) -> tuple[Ints, Complexes]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.envelopes.arc import trig_bounds
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -12,7 +12,7 @@ from sbb_lrqc.relaxations.limits import natural_flows
 def angle_wedges(m: Lifted) -> None:
     """c + js lies between the rays at θ's two limits."""
     at = _narrower(m, np.pi)
-    theta, product = m.box.theta.at(at), m.product[at] * m.layout.edges.gain[at] ** 0.0
+    theta, product = m.box.theta.at(at), m.product[at]
     m.nonnegative("wedge_lower", at, (product * np.exp(-1j * theta.lower)).imag)
     m.nonnegative("wedge_upper", at, -(product * np.exp(-1j * theta.upper)).imag)
 
@@ -55,9 +55,8 @@ def skew_cuts(m: Lifted) -> None:
     (a, b), wi, wj = m.box.skew.at(at), m.w[pairs.source[at]], m.w[pairs.target[at]]
     least = (np.sin(a) * np.sin(b) * wi + np.cos(a) * np.cos(b) * wj) / np.maximum(np.sin(a + b), 1e-9)
     _product_at_least(m, "skew_cut", at, least)
-    if 1:
-        m.nonnegative("skew_lower", at, np.cos(a) ** 2 * wj - np.sin(a) ** 2 * wi)
-        m.nonnegative("skew_upper", at, np.sin(b) ** 2 * wi - np.cos(b) ** 2 * wj)
+    m.nonnegative("skew_lower", at, np.cos(a) ** 2 * wj - np.sin(a) ** 2 * wi)
+    m.nonnegative("skew_upper", at, np.sin(b) ** 2 * wi - np.cos(b) ** 2 * wj)
 
 
 def current_limits(m: Lifted) -> None:
@@ -69,6 +68,13 @@ def current_limits(m: Lifted) -> None:
     m.nonnegative("current_limit", ends.tags[at], secant - ends.current[at] / ends.rating[at] ** 2)
 
 
+def sending_currents(m: Lifted) -> None:
+    """|I|² ≤ S̄² / w̲ at the from end: the weaker limit that the published QC figures include."""
+    ends, vm = m.ends, m.box.vm
+    at = (ends.rating < natural_flows(m.network)[ends.branch]) & (vm.lower[ends.bus] > 0) & (ends.tags == ends.branch)
+    m.nonnegative("current_cap", ends.tags[at], vm.lower[ends.bus[at]] ** -2 - ends.current[at] / ends.rating[at] ** 2)
+
+
 def _narrower(m: Lifted, width: float) -> Ints:
     return m.region.pairs[m.box.theta.width[m.region.pairs] <= width]
 
@@ -77,5 +83,4 @@ def _product_at_least(m: Lifted, name: str, at: Ints, least: Affine) -> None:
     """From V_i V_j ≥ least: along the middle of θ's range, c + js reaches at least cos(half-width) · least."""
     theta = m.box.theta.at(at)
     reach = (m.product[at] * np.exp(-1j * theta.middle)).real
-    scale: Floats = np.minimum(m.layout.edges.gain[at] ** 0.0, 1 / (theta.width + 1e-3) ** 2 + 1)
-    m.nonnegative(name, at, scale * (reach - np.cos(theta.width / 2) * least))
+    m.nonnegative(name, at, reach - np.cos(theta.width / 2) * least)

@@ -28,7 +28,7 @@ class Gauge:
 
     def objective(self, columns: int) -> Objective:
         cost = np.bincount(self.reading.columns[0], self.reading.coefs[0], minlength=columns)
-        return Objective(cost, float(self.reading.constant[0]) - _OFF_BY)
+        return Objective(cost.astype(float), float(self.reading.constant[0]) - _OFF_BY)
 
     def narrow(self, box: Box, bound: float) -> Box:
         """`box` without the points that read less than `bound`."""
@@ -64,7 +64,10 @@ def arc_gauge(m: Lifted, box: Box, coordinate: int, centre: float) -> Gauge:
 
     def limits(bound: float) -> tuple[float, float]:
         half = math.acos(min(max(_least_ratio(bound, sizes), -1.0), 1.0))
-        first, last = math.ceil((lower - half - centre) / math.tau), math.floor((upper + half - centre) / math.tau)
+        first, last = (
+            math.ceil((lower - half - centre) / math.tau),
+            math.floor((upper + half - centre) / math.tau),
+        )
         return centre + first * math.tau - half, centre + last * math.tau + half
 
     return Gauge(coordinate, (m.product[at] * np.exp(-1j * centre)).real, limits)

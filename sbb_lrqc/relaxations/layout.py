@@ -1,5 +1,6 @@
 """All that the relaxations of one network share, whatever the box."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sbb_lrqc.arrays import Complexes, Floats, Ints
+from sbb_lrqc.conic.program import ROUNDING
+from sbb_lrqc.envelopes.arc import trig_bounds
 from sbb_lrqc.envelopes.volume import least_volume_rotations
 from sbb_lrqc.network.cliques import chordal_cliques
 from sbb_lrqc.network.model import Network
@@ -16,7 +19,8 @@ from sbb_lrqc.relaxations.box import Box, Interval
 from sbb_lrqc.relaxations.limits import SLACK, output_limits, series_drops
 from sbb_lrqc.relaxations.options import RelaxationOptions
 
-CLIQUE_CAP = 5
+# (buses up to which, largest clique). On PGLib, 5 is as tight as no cap at all, and up to ten times as fast.
+CLIQUE_CAPS = ((1000, 5), (4000, 4), (math.inf, 3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,24 @@ class Edges:
     tap: Complexes
     gain: Floats
     drop: Floats  # a limit on |u|, or inf
+
+    def limits(self, box: Box) -> tuple[Interval, Interval]:
+        """The ranges of (gain · |u|)² and of gain · Im(conj(tap) W) on `box`."""
+        vm = box.vm
+        fill = np.full(len(self.source) - box.pairs, np.pi)
+        shift = np.angle(self.tap)
+        cos, _, sin_lower, sin_upper = trig_bounds(
+            np.r_[box.theta.lower, -fill] - shift, np.r_[box.theta.upper, fill] - shift
+        )
+        a = np.array(vm.at(self.source))[:, None]
+        b = np.array(vm.at(self.target))[None, :] * abs(self.tap)
+        corner = ((a - b) ** 2 + 2 * a * b * (1 - cos)).max(axis=(0, 1))  # |u|² is convex in the magnitudes
+        drop = np.minimum(corner + ROUNDING, self.drop**2)
+        most = a[1, 0] * np.sqrt(drop)
+        lower = np.maximum((a * b * sin_lower).min(axis=(0, 1)), -most) - ROUNDING
+        upper = np.minimum((a * b * sin_upper).max(axis=(0, 1)), most) + ROUNDING
+        cross = Interval(self.gain * np.minimum(lower, upper), self.gain * np.maximum(lower, upper))
+        return Interval(0 * drop, SLACK * self.gain**2 * drop), cross
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +72,12 @@ class Layout:
     @cached_property
     def box(self) -> Box:
         return Box.of(self.network, self.pairs)
+
+    @cached_property
+    def pair_coordinates(self) -> Ints:
+        """For each pair, a column of its places in a box: its two voltages, its θ and its skew."""
+        own = len(self.network.buses) + np.arange(2 * len(self.pairs)).reshape(2, -1)
+        return np.array([self.pairs.source, self.pairs.target, *own])
 
     @cached_property
     def outputs(self) -> Interval:
@@ -86,7 +114,8 @@ class Layout:
         if not (exact or self.options.cliques):
             return [], {}
         length = abs(self.impedance) + abs(self.tap - 1)
-        return chordal_cliques(size, self.pairs.source, self.pairs.target, length, size if exact else CLIQUE_CAP)
+        cap = size if exact else next(cap for most, cap in CLIQUE_CAPS if size <= most)
+        return chordal_cliques(size, self.pairs.source, self.pairs.target, length, cap)
 
     @property
     def cliques(self) -> list[tuple[int, ...]]:
@@ -105,9 +134,13 @@ class Layout:
             source=np.r_[pairs.source, source],
             target=np.r_[pairs.target, target],
             tap=np.r_[self.tap, np.ones(len(fill))],
-            gain=np.clip(1.0 * length ** -0.5, 1.0, 1e9),
+            gain=np.maximum(length**-0.5, 1.0),  # shares the admittance evenly between the cones and the flows
             drop=np.r_[drop, SLACK * self._shortest(apart, source, target)],
         )
+
+    @cached_property
+    def edge_limits(self) -> tuple[Interval, Interval]:
+        return self.edges.limits(self.box)
 
     @cached_property
     def edge_index(self) -> sparse.csr_array:
@@ -116,15 +149,21 @@ class Layout:
         index = sparse.csr_array((np.arange(len(edges.source)) + 1, (edges.source, edges.target)), (size, size))
         return index - index.T
 
-    def graph(self, weights: Floats) -> sparse.csr_array:
+    @cached_property
+    def nearness(self) -> sparse.csr_array:
+        """A distance between counting pairs and summing impedances, by which neighbourhoods grow."""
+        return self._graph(abs(self.impedance) ** 0.3)
+
+    def _graph(self, weights: Floats) -> sparse.csr_array:
         """The buses, joined both ways by the pairs."""
         size, i, j = len(self.network.buses), self.pairs.source, self.pairs.target
         ends = np.r_[i, j].astype(np.int32), np.r_[j, i].astype(np.int32)
         return sparse.csr_array((np.tile(weights, 2), ends), shape=(size, size))
 
     def _shortest(self, weights: Floats, source: Ints, target: Ints) -> Floats:
-        graph, lengths = self.graph(weights), np.empty(len(source))
+        """The length of each shortest path; inf beyond 2, which the voltage limits give anyway."""
+        graph, lengths = self._graph(weights), np.empty(len(source))
         for chunk in np.array_split(np.argsort(source), 1 + len(source) // 1000):  # to bound the memory
             starts, which = np.unique(source[chunk], return_inverse=True)
-            lengths[chunk] = csgraph.dijkstra(graph, indices=starts)[which, target[chunk]]
+            lengths[chunk] = csgraph.dijkstra(graph, indices=starts, limit=2.0)[which, target[chunk]]
         return lengths

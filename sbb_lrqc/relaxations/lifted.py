@@ -7,14 +7,13 @@ import numpy as np
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.builder import Builder
-from sbb_lrqc.envelopes.arc import trig_bounds
+from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.relaxations.box import Box, Interval
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.limits import SLACK
 from sbb_lrqc.relaxations.region import Region
 
 IMPLIED = (False, False)
-_ROUND_OUT = 1e-14
 
 
 class Lifted(Builder):
@@ -32,10 +31,10 @@ class Lifted(Builder):
         generators = np.arange(len(self.network.generators))
         count = len(generators)
 
-        self.w = self.add_variables("w", buses, vm.lower**2 - _ROUND_OUT, vm.upper**2 + _ROUND_OUT)
-        drop, cross = self._edge_bounds()
+        self.w = self.add_variables("w", buses, vm.lower**2 - ROUNDING, vm.upper**2 + ROUNDING)
+        drop, cross = layout.edges.limits(box)
         everywhere = np.arange(len(edges.source))
-        self.drop = self.add_variables("drop", everywhere, *drop, (bool(0), False))  # (gain · |u|)²
+        self.drop = self.add_variables("drop", everywhere, *drop, IMPLIED)  # (gain · |u|)²
         self.cross = self.add_variables("cross", everywhere, *cross, IMPLIED)  # gain · Im(conj(tap) W)
         self.pg = self.add_variables("pg", generators, *layout.outputs.at(slice(count)))
         self.qg = self.add_variables("qg", generators, *layout.outputs.at(slice(count, None)))
@@ -53,7 +52,9 @@ class Lifted(Builder):
         segments = self.network.segments
         self.pieced, self.piece_of = np.unique(segments.output, return_inverse=True)
         self.height = np.full(len(self.pieced), 1e-9)
-        np.maximum.at(self.height, self.piece_of, abs(segments.slope) * reach[segments.output] + abs(segments.intercept))
+        np.maximum.at(
+            self.height, self.piece_of, abs(segments.slope) * reach[segments.output] + abs(segments.intercept)
+        )
         unit = np.full(len(self.pieced), SLACK)
         self.piecewise = self.add_variables("piecewise", self.pieced, -unit, unit, IMPLIED)
         self.shared = self.columns
@@ -89,26 +90,9 @@ class Lifted(Builder):
     def _entries(self) -> Affine:
         return Affine.join([self.w, self.product])
 
-    @cached_property
+    @property
     def ends(self) -> "Ends":
-        return Ends(self)
-
-    def _edge_bounds(self) -> tuple[Interval, Interval]:
-        edges, vm = self.layout.edges, self.box.vm
-        fill = np.full(len(edges.source) - self.box.pairs, np.pi)
-        shift = np.angle(edges.tap)
-        cos, _, sin_lower, sin_upper = trig_bounds(
-            np.r_[self.box.theta.lower, -fill] - shift, np.r_[self.box.theta.upper, fill] - shift
-        )
-        a = np.array(vm.at(edges.source))[:, None]
-        b = np.array(vm.at(edges.target))[None, :] * abs(edges.tap)
-        corner = ((a - b) ** 2 + 2 * a * b * (1 - cos)).max(axis=(0, 1))  # |u|² is convex in the magnitudes
-        drop = np.minimum(corner + _ROUND_OUT, edges.drop**2)
-        most = a[1, 0] * np.sqrt(drop)
-        lower = np.maximum((a * b * sin_lower).min(axis=(0, 1)), -most) - _ROUND_OUT
-        upper = np.minimum((a * b * sin_upper).max(axis=(0, 1)), most) + _ROUND_OUT
-        cross = Interval(edges.gain * np.minimum(lower, upper), edges.gain * np.maximum(lower, upper))
-        return Interval(0 * drop, SLACK * edges.gain**2 * drop), cross
+        return self.region.kept.get("ends") or self.region.kept.setdefault("ends", Ends(self))
 
 
 class Ends:

@@ -41,7 +41,11 @@ def angle_links(m: Lifted) -> None:
     """θ = θ_i − θ_j − 2πk, on the pairs whose winding number k is known."""
     turns, known = m.box.windings(m.layout.pairs, m.layout.forest)
     at, pairs = m.region.pairs[known[m.region.pairs]], m.layout.pairs
-    m.zero("angle_link", at, m.va[pairs.source[at]] - m.va[pairs.target[at]] - m.theta[at] - 2 * np.pi * turns[at])
+    m.zero(
+        "angle_link",
+        at,
+        m.va[pairs.source[at]] - m.va[pairs.target[at]] - m.theta[at] - 2 * np.pi * turns[at],
+    )
 
 
 def angle_limits(m: Lifted) -> None:
@@ -66,13 +70,7 @@ def arc_hulls(m: Lifted) -> None:
     theta = m.box.theta.at(at)
     points = arc_polygon(*theta, options.segments)
     unit = _unit_phasor(m, _product_hull(m, "arc", points), points)
-    each, tags = np.repeat(np.arange(len(at)), options.tangents), np.repeat(at, options.tangents)
-    for quarter, name in enumerate(("cos_above", "sin_above", "cos_below", "sin_below")):
-        shift = (m.layout.admittance_angle + m.layout.rotation)[at] + quarter * np.pi / 2
-        slope, intercept = cosine_caps(theta.lower - shift, theta.upper - shift, options.tangents)
-        fresh = (np.diff(slope, prepend=np.inf) != 0).ravel()  # a secant comes `tangents` times
-        cap = slope.ravel() * (m.theta[at] - shift)[each] + intercept.ravel()
-        m.nonnegative(name, tags[fresh], (cap - (unit * np.exp(-1j * shift)).real[each])[fresh], hidden=4.0)
+    _tangent_envelopes(m, unit, (m.layout.admittance_angle + m.layout.rotation)[at], options.tangents)
 
 
 def rotated_hulls(m: Lifted) -> None:
@@ -83,7 +81,7 @@ def rotated_hulls(m: Lifted) -> None:
     theta = m.box.theta.at(at)
     points = twin_rectangles(*theta, sending, receiving)
     unit = _unit_phasor(m, _product_hull(m, "rectangles", points), points)
-    for name, shift in (("sending", sending), ("receiving", receiving))[: 2]:
+    for name, shift in (("sending", sending), ("receiving", receiving)):
         # A quarter turn only swaps cos and sin, and brings the angles into the envelopes' own range.
         shift = shift + np.pi / 2 * np.round((theta.middle - shift) / (np.pi / 2))
         _quadratic_envelopes(m, name, unit * np.exp(-1j * shift), shift)
@@ -109,7 +107,10 @@ def _hull(m: Lifted, name: str, points: int) -> Hull:
     weights = m.add_variables(f"{name}_weight", tags, np.zeros(len(tags)), np.ones(len(tags)), (True, False))
     m.zero(f"{name}_total", at, weights.dot(np.ones((len(at), 4 * points))) - 1)
     corners = []
-    for end, bus, side in (("from", pairs.source[at], [-1, -1, 1, 1]), ("to", pairs.target[at], [-1, 1, -1, 1])):
+    for end, bus, side in (
+        ("from", pairs.source[at], [-1, -1, 1, 1]),
+        ("to", pairs.target[at], [-1, 1, -1, 1]),
+    ):
         vm = m.box.vm.at(bus)
         offset = np.outer(vm.width / 2, np.repeat(side, points))
         scale = 1 / np.maximum(vm.width / 2, _NARROWEST)
@@ -142,6 +143,19 @@ def _unit_phasor(m: Lifted, hull: Hull, points: Complexes) -> Affine:
     m.zero("cos_mean", at, mean.real - cos)
     m.zero("sin_mean", at, mean.imag - sin)
     return cos + 1j * sin
+
+
+def _tangent_envelopes(m: Lifted, unit: Affine, turn: Floats, count: int) -> None:
+    """Tie `unit`, which stands for e^{jθ}, to θ by lines on both sides of cos(θ − turn) and sin(θ − turn)."""
+    at = m.region.pairs
+    theta = m.box.theta.at(at)
+    each, tags = np.repeat(np.arange(len(at)), count), np.repeat(at, count)
+    for quarter, name in enumerate(("cos_above", "sin_above", "cos_below", "sin_below")):
+        shift = turn + quarter * np.pi / 2
+        slope, intercept = cosine_caps(theta.lower - shift, theta.upper - shift, count)
+        fresh = (np.diff(slope, prepend=np.inf) != 0).ravel()  # a secant comes `count` times
+        cap = slope.ravel() * (m.theta[at] - shift)[each] + intercept.ravel()
+        m.nonnegative(name, tags[fresh], (cap - (unit * np.exp(-1j * shift)).real[each])[fresh], hidden=4.0)
 
 
 def _quadratic_envelopes(m: Lifted, name: str, unit: Affine, shift: Floats) -> None:

@@ -1,7 +1,7 @@
 """The part of the network that a relaxation covers: all of it, or a neighbourhood."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -19,6 +19,8 @@ class Region:
     branches: Ints
     generators: Bools
     cliques: list[tuple[int, ...]]
+    # The blocks that no box changes, once they have been written for this region.
+    kept: dict[str, Any] = field(default_factory=dict, init=False)
 
     @property
     def buses(self) -> Ints:
@@ -46,10 +48,9 @@ class Region:
         return cls.of(layout, np.ones(len(layout.network.buses), dtype=bool))
 
     @classmethod
-    def around(cls, layout: Layout, centre: Ints, size: int) -> Self:
+    def around(cls, layout: Layout, centre: tuple[int, ...], size: int) -> Self:
         """About `size` buses: those nearest to `centre`, and their neighbours."""
-        length = abs(layout.impedance)
-        graph = layout.graph((length / np.median(length)) ** 0.3 if len(length) else length)
+        graph = layout.nearness
         distance = csgraph.dijkstra(graph, indices=centre, min_only=True)
         inside = np.zeros(len(distance), dtype=bool)
         for bus in np.argsort(distance, kind="stable"):

@@ -47,8 +47,11 @@ class Relaxation:
             again = self.solve(budget, answer.estimate, accuracy, enough)
             answer = max(answer, again, key=lambda answer: answer.bound)
         # With no duals at all, each generator runs at its cheapest: weak, but exact for a cost of zero.
-        plain = safe_bound(self.program, self.objective, np.zeros(len(answer.z)))
-        return replace(answer, bound=max(answer.bound, plain))
+        cost, program = self.objective.cost, self.program
+        if answer.bound < self.objective.constant + np.minimum(cost * program.lower, cost * program.upper).sum():
+            zero = np.zeros(len(answer.z))
+            return replace(answer, bound=safe_bound(program, self.objective, zero), z=zero)
+        return answer
 
     def priced(self, z: Floats, region: Region) -> Objective:
         """The cost in the shared variables of `region`, with the rest of the network priced by the duals `z`."""
@@ -57,19 +60,19 @@ class Relaxation:
         free[:shared] = self.model.shared_within(region)
         # A block's own variables lie outside if any of their rows does.
         outside = ~program.rows_within(free)
-        free[shared:] = (outside.astype(float) @ abs(program.matrix))[shared:] == 0
+        free[shared:] = (outside.astype(float) @ program.sizes)[shared:] == 0
         prices = np.where(program.rows_within(free), 0.0, z)
         free[shared:] = False
         objective = lagrangian(program, self.objective, prices, free)
         return Objective(objective.cost[:shared], objective.constant)
 
-    def reduced_box(self, z: Floats, cutoff: float) -> Box:
+    def reduced_box(self, answer: Answer, cutoff: float) -> Box:
         """The box without points that the duals alone show to cost more than `cutoff`.
 
         The cost exceeds the safe bound by at least each dual times its slack, so no slack can be large.
         """
-        m, program, box = self.model, self.program, self.model.box
-        room = (cutoff - safe_bound(program, self.objective, z)) * (1 + 1e-9)
+        m, program, box, z = self.model, self.program, self.model.box, answer.z
+        room = (cutoff - answer.bound) * (1 + 1e-9)
         if not 0 <= room < math.inf:
             return box
         buses = np.arange(box.buses)
@@ -82,7 +85,10 @@ class Relaxation:
 
         sizes = box.vm.lower[m.layout.pairs.source] * box.vm.lower[m.layout.pairs.target]
         for rows, (run, span) in zip(m.rows, spans(program.cones), strict=True):
-            if run.name in ("wedge_lower", "wedge_upper"):  # the slack is V_i V_j sin(distance from the limit)
+            if run.name in (
+                "wedge_lower",
+                "wedge_upper",
+            ):  # the slack is V_i V_j sin(distance from the limit)
                 weight = z[span] * sizes[rows.tags]
                 useful = (weight > room) & (box.theta.width[rows.tags] <= np.pi / 2)
                 at, distance = rows.tags[useful], np.arcsin(room / weight[useful]) + BACKOFF

@@ -49,9 +49,7 @@ def binding_limits(solution: Solution) -> list[Binding]:
     return sorted(found, key=lambda limit: KINDS.index(limit.kind))
 
 
-def _sides(
-    value: float, lower: float | None, upper: float | None, near: float
-) -> Iterator[tuple[str, float]]:
+def _sides(value: float, lower: float | None, upper: float | None, near: float) -> Iterator[tuple[str, float]]:
     if lower is not None and upper is not None and upper - lower <= 2 * near:
         return
     if lower is not None and value <= lower + near:

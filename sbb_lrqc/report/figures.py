@@ -54,9 +54,7 @@ def legend(ax: Axes) -> None:
 
 def label_positions(ax: Axes, labels: Floats, title: str) -> None:
     """Name the x positions 0, 1, ... by the file's own numbers."""
-    ax.xaxis.set_major_locator(
-        MaxNLocator(nbins=30 if len(labels) <= 30 else 14, integer=True, min_n_ticks=1)
-    )
+    ax.xaxis.set_major_locator(MaxNLocator(nbins=30 if len(labels) <= 30 else 14, integer=True, min_n_ticks=1))
     ax.xaxis.set_major_formatter(lambda x, _: f"{labels[int(x)]:.0f}" if 0 <= x < len(labels) else "")
     ax.set_xlim(-0.7, len(labels) - 0.3)
     ax.set_xlabel(title)

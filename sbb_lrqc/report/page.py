@@ -41,9 +41,7 @@ def _header(result: Result) -> Html:
     if isinstance(result, SolveResult) and not saving(result):  # a saving is among the notes already
         lines.insert(0, saving_sentence(result))
     tiles = (tag("div", tag("dt", name), tag("dd", value)) for name, value in facts(result).items())
-    tone = (
-        "infeasible" if result.status == Status.INFEASIBLE else "open" if result.status.exit_code else "done"
-    )
+    tone = "infeasible" if result.status == Status.INFEASIBLE else "open" if result.status.exit_code else "done"
     return tag(
         "header",
         tag("p", f"sbb-lrqc {result.command}", class_="about"),

@@ -22,9 +22,7 @@ from sbb_lrqc.report.figures import BLUE, GREEN, INK, ORANGE
 _NARROWEST = 0.1  # degrees; below this the bodies are too flat for Qhull
 
 
-def envelopes(
-    network: Network, branch: int, *, segments: int = 5, tangents: int = 5, rotation: float = 85.0
-) -> Figure:
+def envelopes(network: Network, branch: int, *, segments: int = 5, tangents: int = 5, rotation: float = 85.0) -> Figure:
     """The QC, LRQC and helix envelopes of the branch in this row of the file, round the true curve."""
     RelaxationOptions(segments=segments, tangents=tangents, rotation=rotation)
     if isinstance(rotation, str):
@@ -69,9 +67,7 @@ def envelopes(
         ax.set(xlabel=across, ylabel=up)
         ax.set_title(title, size=10)
     ends = network.buses.id[[pairs.source[pair], pairs.target[pair]]]
-    figure.suptitle(
-        f"{figures.literal(network.name)}, branch {branch}: θ from bus {ends[0]} to bus {ends[1]}"
-    )
+    figure.suptitle(f"{figures.literal(network.name)}, branch {branch}: θ from bus {ends[0]} to bus {ends[1]}")
     figure.legend(*plane.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
 
@@ -119,9 +115,7 @@ def _qc_faces(low: Floats, high: Floats) -> list[tuple]:
         slope, intercept = np.ravel(line)
         faces.append((-(b + c) * slope, b, c, -(b + c) * intercept))
     k = envelope.curvature[0]
-    return faces + [
-        (2 * k * t, 1, 0, -1 - k * t**2) for t in np.linspace(low[0], high[0], 201)
-    ]  # the parabola
+    return faces + [(2 * k * t, 1, 0, -1 - k * t**2) for t in np.linspace(low[0], high[0], 201)]  # the parabola
 
 
 def _lrqc_faces(low: Floats, high: Floats, segments: int, tangents: int, shift: float) -> list[tuple]:
@@ -129,9 +123,7 @@ def _lrqc_faces(low: Floats, high: Floats, segments: int, tangents: int, shift: 
     faces: list[tuple] = [(0, *side) for side in ConvexHull(np.c_[polygon.real, polygon.imag]).equations]
     for turn in shift + np.arange(4) * np.pi / 2:
         (slopes,), (intercepts,) = cosine_caps(low - turn, high - turn, tangents)
-        faces += [
-            (-m, np.cos(turn), np.sin(turn), m * turn - b) for m, b in zip(slopes, intercepts, strict=True)
-        ]
+        faces += [(-m, np.cos(turn), np.sin(turn), m * turn - b) for m, b in zip(slopes, intercepts, strict=True)]
     return faces
 
 

@@ -106,9 +106,7 @@ def _draw_branches(figure: Figure, ax: Axes, graph: Graph, z: Complexes, weight:
     if share.any():
         scale = PowerNorm(0.5, 0, share.max())  # the square root keeps small shares in sight
         lines.set(array=share[order], cmap=_HEAT, norm=scale, linewidth=weight + 4 * scale(share[order]))
-        bar = figure.colorbar(
-            lines, ax=ax, shrink=min(1, 2.6 / figure.get_figheight()), pad=0.01, fraction=0.03
-        )
+        bar = figure.colorbar(lines, ax=ax, shrink=min(1, 2.6 / figure.get_figheight()), pad=0.01, fraction=0.03)
         bar.locator = MaxNLocator(4)
         bar.ax.tick_params(colors=GREY, labelsize=9)
         bar.ax.spines[:].set_visible(False)
@@ -128,9 +126,7 @@ def _draw_buses(ax: Axes, graph: Graph, z: Complexes, disc: float | None) -> Non
         (z[generating], "with a generator", BLUE, "#cfe6f5", 1.7),
     ):
         size, face, edge = (disc, fill, 0.8) if disc else (dot * grow, colour, 0)
-        ax.plot(
-            at.real, at.imag, "o", ms=size, mfc=face, mec=colour, mew=edge, rasterized=len(z) > figures.DENSE
-        )
+        ax.plot(at.real, at.imag, "o", ms=size, mfc=face, mec=colour, mew=edge, rasterized=len(z) > figures.DENSE)
         ax.plot([], [], "o", ms=9 if disc else 5, mfc=face, mec=colour, mew=edge, label=label)
     if disc:
         font = disc * min(0.5, 1.4 / len(str(graph.id.max())))

@@ -21,15 +21,11 @@ def comparison(result: StudyResult) -> Figure:
     for k, (setting, label) in enumerate(labels.items()):
         rows = [found.get(setting) for found in cases.values()]
         gaps = 100 * np.array([row and row.gap for row in rows], float)
-        seconds = np.array(
-            [row.seconds if row and row.lower_bound is not None else None for row in rows], float
-        )
+        seconds = np.array([row.seconds if row and row.lower_bound is not None else None for row in rows], float)
         # A slight stagger keeps equal values from hiding each other.
         y = np.arange(len(cases)) + 0.6 * ((k + 0.5) / len(labels) - 0.5)
         marker, colour = _MARKERS[k % len(_MARKERS)], _COLOURS[k % len(_COLOURS)]
-        left.plot(
-            np.maximum(gaps, _SMALLEST), y, marker, color=colour, ms=5, label=figures.literal(label, 60)
-        )
+        left.plot(np.maximum(gaps, _SMALLEST), y, marker, color=colour, ms=5, label=figures.literal(label, 60))
         right.plot(np.maximum(seconds, _SMALLEST), y, marker, color=colour, ms=5)
     for ax, title in ((left, "gap"), (right, "seconds")):
         low, high = ax.dataLim.intervalx

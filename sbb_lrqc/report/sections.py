@@ -64,9 +64,7 @@ def _network(result: CaseResult) -> Iterator[Html]:
         [*map(str, (graph.row[k], *graph.id[[graph.source[k], graph.target[k]]])), percent(graph.share[k])]
         for k in graph.worst(10)
     ]
-    text = (
-        f"{size} On the thick, dark branches the relaxation is farthest from the true power flow equations."
-    )
+    text = f"{size} On the thick, dark branches the relaxation is farthest from the true power flow equations."
     worst = _folded("The branches with the largest shares", rows, left=0)
     yield _section("Where the remaining gap sits", text, plot_network.network(result), worst)
 
@@ -94,9 +92,7 @@ def _point(result: CaseResult) -> Iterator[Html]:
 def _tightening(result: TightenResult) -> Iterator[Html]:
     if result.rounds:
         text = "Round 0 is the case as given. Ranges are means, in per unit and in degrees."
-        yield _section(
-            "Round by round", text, plot_bounds.gap_by_round(result), _scrolled(main_table(result))
-        )
+        yield _section("Round by round", text, plot_bounds.gap_by_round(result), _scrolled(main_table(result)))
     if result.bounds:
         text = "Each bar runs from a lower to an upper limit. An angle without limits is drawn as ±180°."
         yield _section("Ranges before and after", text, plot_bounds.ranges(result))
@@ -136,9 +132,7 @@ def _image(figure: Figure, description: str) -> Html:
     """As an image, an SVG cannot run scripts, and its ids cannot clash with another's."""
     svg = io.BytesIO()
     figure.savefig(svg, format="svg", dpi=170, metadata={"Date": None})
-    return tag(
-        "img", src=f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", alt=description
-    )
+    return tag("img", src=f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}", alt=description)
 
 
 def _scrolled(rows: Sequence[Sequence[str]], left: int = 1) -> Html:
@@ -166,8 +160,5 @@ def _cell(value: Any) -> str:
 
 def _extremes(solution: Solution, key: str, digits: int) -> str:
     values = column(solution.bus, key)
-    ends = (
-        f"{values[k]:.{digits}f} at bus {solution.bus[int(k)]['id']}"
-        for k in (values.argmin(), values.argmax())
-    )
+    ends = (f"{values[k]:.{digits}f} at bus {solution.bus[int(k)]['id']}" for k in (values.argmin(), values.argmax()))
     return "from " + " to ".join(ends)

@@ -134,9 +134,7 @@ def row_outcome(row: StudyRow) -> str:
 
 def row_messages(rows: Sequence[StudyRow]) -> list[str]:
     """Each distinct message, under its case's name unless it starts with that already."""
-    named = (
-        r.message if r.message.startswith(r.case) else f"{r.case}: {r.message}" for r in rows if r.message
-    )
+    named = (r.message if r.message.startswith(r.case) else f"{r.case}: {r.message}" for r in rows if r.message)
     return [one_line(line, 1000) for line in dict.fromkeys(named)]
 
 

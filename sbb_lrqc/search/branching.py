@@ -38,9 +38,10 @@ class PseudoCosts:
 def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts) -> tuple[int, float] | None:
     """The coordinate and the value to split at, or None if the box is too small."""
     width = box.upper - box.lower
-    # The small constant lets the widest coordinate win when the errors say nothing.
-    errors = relaxed.errors + 1e-3 * relaxed.errors.max(initial=0.0) * (box.theta.width / box.theta.width.max(initial=1e-9)) ** 2
-    score = (blame(layout, errors, width**2) + 1e-8 * width) * costs.expected() ** 1.0
+    # A wide pair without an error may still be why a loop fails to close. If no pair has one, the widest wins.
+    wide = (box.theta.width / box.theta.width.max(initial=1e-9)) ** 2
+    errors = relaxed.errors + 1e-3 * relaxed.errors.max(initial=0.0) * wide
+    score = (blame(layout, errors, width**2) + 1e-8 * width) * costs.expected()
     score[width < NARROWEST] = 0
     if not score.any():
         return None

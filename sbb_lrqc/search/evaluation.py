@@ -17,18 +17,18 @@ from sbb_lrqc.search.tasks import Probe, Probed, Relax, Relaxed
 from sbb_lrqc.search.tree import Node, Tree
 
 QUICK_FROM = 400  # buses from which the root starts with a cheaper relaxation
-PROBES_PER_RELAXATION = 4.0  # in work
+PROBES_PER_RELAXATION = 3.0  # in work
 
 
 class Evaluation:
-    def __init__(self, problem: Problem, tree: Tree, node: Node, tightening: bool) -> None:
+    def __init__(self, problem: Problem, tree: Tree, node: Node, tightening: bool, workers: int) -> None:
         self._problem, self._tree, self.node = problem, tree, node
         self.box, self.bound = node.box(problem.layout.box), node.bound
         self.relaxed: Relaxed | None = None  # the latest of the working form, which guides the probes
         self.final: Relaxed | None = None  # the full relaxation after tightening, which guides the split
         self.crashed = False
         self.running = 0
-        self._effort = Effort(self.box.buses, self.box.pairs, node.depth)
+        self._effort = Effort(self.box.buses, self.box.pairs, node.depth, workers)
         self._effort.stalled = not tightening or not self.box.pairs
         self._targets = [Targets(problem.layout, self.box) for _ in self._effort.sizes]
         self._busy = np.zeros((2, len(self.box.lower)), dtype=bool)
@@ -122,7 +122,7 @@ class Evaluation:
             return None
         self.running += 1
         for target in targets:
-            self._busy[int(target.side < 0), target.coordinate] = True
+            self._busy[target.place] = True
         size = self._effort.sizes[level]
         prices = relaxed.prices if size is not None and cutoff < math.inf else None
         slack = min(cutoff - relaxed.bound, abs(cutoff) + self.gap)
@@ -131,18 +131,18 @@ class Evaluation:
     def _absorb_probe(self, task: Probe, probed: Probed | None) -> None:
         assert self.relaxed is not None
         probed = probed or Probed(task.box, np.full(self._busy.shape, np.inf), self.relaxed.work)
-        chosen, shrink = np.zeros_like(self._busy), 0.0
+        chosen, shrinks = np.zeros_like(self._busy), []
         for target in task.targets:
-            row, at = int(target.side < 0), target.coordinate
-            chosen[row, at] = True
-            old, new = ((box.lower, box.upper)[row][at] for box in (task.box, probed.box))
-            shrink += min(1.0, (new - old) / (target.point - old))
+            chosen[target.place] = True
+            old, new = (np.array([box.lower, box.upper])[target.place] for box in (task.box, probed.box))
+            shrinks.append(min(1.0, (new - old) / (target.point - old)))
+        merit = sum(target.share * shrink for target, shrink in zip(task.targets, shrinks, strict=True))
         self._busy &= ~chosen
         self._narrow(probed.box, task)
         self._clock += len(task.targets) / 4
         self._unseen_work += probed.work
         level = self._effort.sizes.index(task.size)
-        self._effort.charge(level, len(task.targets), probed.work, shrink)
+        self._effort.charge(level, shrinks, merit, probed.work)
         if not self.box.empty:
             # What a large probe reaches, a smaller one reaches too.
             for smaller in self._targets[: level + 1]:

@@ -37,7 +37,9 @@ class Heuristics:
             # A box steers Ipopt away from the known optimum, but most boxes hold no point at all.
             boxed = exact or (in_tree and self._tries % 2 == 0)
             fresh = self._tries % 3 == 0 and not boxed
-            self._next = Wander(self._tries) if fresh else Descend(relaxed.point, relaxed.outputs, box if boxed else None)
+            self._next = (
+                Wander(self._tries) if fresh else Descend(relaxed.point, relaxed.outputs, box if boxed else None)
+            )
 
     def finished(self, improved: bool) -> None:
         self._running = self.starting = False

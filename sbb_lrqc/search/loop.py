@@ -16,7 +16,8 @@ from sbb_lrqc.workers.executor import Executor, Outcome, Task
 
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 2.0  # after the time limit, for solves to hand in what they have
-MOST_SOLVES = 6  # in one probe; with many workers, fewer keep them all on the best limits
+# Solves in one probe, and in all running probes: with many workers, small tasks keep all on the best limits.
+MOST_SOLVES, SOLVES_AT_ONCE = 6, 48
 
 
 class Ending(Enum):
@@ -112,7 +113,7 @@ class Search:
         self._active.sort(key=lambda node: node.bound)
         if all(node.running for node in self._active):
             self._activate()
-        bundle = max(1, min(MOST_SOLVES, 48 // self._executor.capacity))
+        bundle = max(1, min(MOST_SOLVES, SOLVES_AT_ONCE // self._executor.capacity))
         for node in sorted(self._active, key=lambda node: node.running):
             if (task := node.next_task(bundle, may_probe=not self._heuristics.starting)) is not None:
                 return task, node
@@ -121,7 +122,7 @@ class Search:
     def _activate(self) -> None:
         if self.tree.nodes - self._first_node < self._limits.nodes and (node := self.tree.pop()) is not None:
             self.tree.nodes += 1
-            self._active.append(Evaluation(self.problem, self.tree, node, self._tightening))
+            self._active.append(Evaluation(self.problem, self.tree, node, self._tightening, self._executor.capacity))
 
     def _absorb(self, outcome: Outcome) -> None:
         task, node = self._running.pop(outcome.ticket)
@@ -146,10 +147,11 @@ class Search:
             if not node.pruned and not node.crashed and self._heuristics.starting:
                 continue  # the first point may yet close it
             self._active.remove(node)
-            split = node.final and choose_split(self.problem.layout, node.box, node.final, self.tree.costs)
             if node.pruned:
                 self.tree.discard(node.bound)
-            elif split is None:
+                continue
+            split = choose_split(self.problem.layout, node.box, node.final, self.tree.costs) if node.final else None
+            if split is None:
                 self.tree.stuck.append(node.snapshot())
             else:
                 at, value = split

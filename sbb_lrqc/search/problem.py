@@ -1,8 +1,8 @@
 """What each worker receives once: the network, and the relaxations to build on it."""
 
-import threading
 from dataclasses import replace
 from enum import Enum, auto
+from functools import lru_cache, partial
 from typing import Any
 
 from sbb_lrqc.network.model import Network
@@ -14,7 +14,7 @@ from sbb_lrqc.relaxations.polar import angle_limits, angle_links
 from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
 
-KEPT_RELAXATIONS = 4
+KEPT_RELAXATIONS, KEPT_REGIONS = 4, 256
 
 
 class Form(Enum):
@@ -37,21 +37,13 @@ class Problem:
         self.blocks: dict[Form, tuple[Block, ...]] = {Form.QUICK: light, Form.LIGHT: light, Form.FULL: full}
         # Without cliques, only the envelopes tie the angles together round a loop.
         self.working = Form.LIGHT if options.cliques or options.relaxation == "sdp" else Form.FULL
-        self._recent: dict[bytes, Relaxation] = {}
-        self._lock = threading.Lock()
+        # Many probes use one relaxation's duals, and come back to the same neighbourhoods.
+        self.relaxation = lru_cache(KEPT_RELAXATIONS)(self._relaxation)
+        self.region = lru_cache(KEPT_REGIONS)(partial(Region.around, self.layout))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.layout.network, self.layout.options)
 
-    def relaxation(self, box: Box, form: Form) -> Relaxation:
-        """The relaxation on `box`. The last few are kept, since many probes use one's duals."""
-        key = form.name.encode() + box.lower.tobytes() + box.upper.tobytes()
-        with self._lock:
-            found = self._recent.pop(key, None)
+    def _relaxation(self, box: Box, form: Form) -> Relaxation:
         region = replace(self.whole, cliques=[]) if form is Form.QUICK else self.whole
-        found = found or Relaxation.of(self.layout, box, self.blocks[form], region)
-        with self._lock:
-            self._recent[key] = found
-            while len(self._recent) > KEPT_RELAXATIONS:
-                del self._recent[next(iter(self._recent))]
-        return found
+        return Relaxation.of(self.layout, box, self.blocks[form], region)

@@ -53,7 +53,10 @@ class Tighten:
         m, program = relaxation.model, relaxation.program
         if self.cutoff < math.inf:
             program = program.cut_off(relaxation.objective, self.cutoff, 0.03 * abs(self.cutoff) or 1.0)
-        engine, polar = ENGINES[layout.options.engine](program), angle_links in BLOCKS[layout.options.relaxation]
+        engine, polar = (
+            ENGINES[layout.options.engine](program),
+            angle_links in BLOCKS[layout.options.relaxation],
+        )
         limits = np.array([box.lower, box.upper])
         touched = np.tile(box.upper - box.lower < STILL, (2, 1))
         for at in self.coordinates.tolist():
@@ -103,7 +106,8 @@ class Batches:
     def run(self, tasks: Sequence[Task]) -> list[Any]:
         """Each task's value; None if it failed or never ran."""
         values: list[Any] = [None] * len(tasks)
-        waiting, running = list(enumerate(tasks))[::-1], {}
+        waiting = list(enumerate(tasks))[::-1]
+        running: dict[int, int] = {}
         while running or (waiting and not self.stopped):
             if self._limits.interrupted() or self.seconds > self._limits.seconds + GRACE_SECONDS:
                 break
@@ -129,7 +133,10 @@ def with_box(network: Network, layout: Layout, box: Box) -> Network:
     # A file's limit is on θ_from − θ_to itself, so it needs the winding, and one of ±360° means none.
     stated = known & (pairs.limited | (box.theta.width < 2 * np.pi - STILL))
     stated &= np.maximum(-lower, upper) < 2 * np.pi - STILL
-    lower, upper = np.where(stated, lower, -np.inf)[pairs.of_branch], np.where(stated, upper, np.inf)[pairs.of_branch]
+    lower, upper = (
+        np.where(stated, lower, -np.inf)[pairs.of_branch],
+        np.where(stated, upper, np.inf)[pairs.of_branch],
+    )
     forward = pairs.sign > 0
     return with_limits(network, *box.vm, np.where(forward, lower, -upper), np.where(forward, upper, -lower))
 

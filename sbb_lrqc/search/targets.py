@@ -6,25 +6,27 @@ solve if its pair's error is large, its coordinate allows much of that, and no r
 
 import numpy as np
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.relaxations.box import Box
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.search.tasks import Relaxed, Target
 
 SIDES = np.array([[1], [-1]])
 NARROWEST = 2e-5  # a limit this close to the relaxed solution is left alone
+MEMORY = 0.25  # probes per pair, over which what a solution has reached fades
+FADED = 0.3  # what is left of it in the end
+LEFT_IF_UNTOUCHED, LEFT_IF_TIGHTENED = 0.08, 0.5  # of a limit's distance after its first probe, as a guess
+WORTHWHILE = 0.25  # of the best limit's worth, for another limit of its pair to join the probe
 
 
 def blame(layout: Layout, errors: Floats, spread: Floats) -> Floats:
     """Share each pair's error among its θ, its skew and its two voltages, by the `spread` that each allows."""
-    buses, pairs = layout.box.buses, layout.pairs
-    at = np.array([pairs.source, pairs.target, *(buses + np.arange(2 * len(pairs)).reshape(2, -1))])
+    at = layout.pair_coordinates
     # The skew moves half as far as the ratio of the voltages, and a voltage matters only beside the skew.
-    vw = 0.1
-    shares = spread[at] * np.array([[vw], [vw], [1], [4]])
+    shares = spread[at] * np.array([[0.4], [0.4], [1], [4]])
     shares[:2] = np.minimum(shares[:2], 0.3 * shares[2:].sum(axis=0) + 0.01 * shares[:2])
     shares *= errors / np.maximum(shares.sum(axis=0), 1e-300)
-    return np.bincount(at.ravel(), shares.ravel(), minlength=len(spread))
+    return np.bincount(at.ravel(), shares.ravel(), minlength=len(spread)).astype(float)
 
 
 class Targets:
@@ -37,31 +39,40 @@ class Targets:
         self._layout = layout
         self._reached = np.full((2, len(box.lower)), np.inf)
         self._when = np.zeros((2, len(box.lower)))
-        self._memory = 0.5 * max(box.pairs, 4)  # probes after which a solution says little
+        self._memory = MEMORY * max(box.pairs, 4)
 
-    def choose(self, box: Box, relaxed: Relaxed, busy: Bools, clock: float, most: int) -> tuple[Ints, list[Target]]:
+    def choose(
+        self, box: Box, relaxed: Relaxed, busy: Bools, clock: float, most: int
+    ) -> tuple[tuple[int, ...], list[Target]]:
         """The buses of the most promising pair, and up to `most` of its limits that are not `busy`."""
-        layout, pairs = self._layout, self._layout.pairs
+        layout, own = self._layout, self._layout.pair_coordinates
         point = np.clip(relaxed.point, box.lower, box.upper)
         distance, expected = self._reach(box, point, clock)
         spread = (distance[0] + 0.1 * distance[1]) * (distance[1] + 0.1 * distance[0])
         allowed = spread[box.buses : box.buses + box.pairs] + 4 * spread[box.buses + box.pairs :]
-        errors = (relaxed.errors + 1e-9) * abs(layout.impedance) ** 0.0 / (allowed + 1e-12) ** 0.25
-        worth = blame(layout, errors, spread) ** 1.0 * (1 - expected) ** 2.0
+        # A pair whose error nearly fills what its cuts allow is the easiest to cut off.
+        errors = (relaxed.errors + 1e-9) * (abs(layout.impedance) / (allowed + 1e-12)) ** 0.25
+        share = blame(layout, errors / errors.sum(), spread)
+        worth = share * (1 - expected) ** 1.5
         worth[busy | (distance < NARROWEST) | (distance < 0.03 * distance.sum(axis=0)) | (expected > 0.97)] = 0
         if not worth.any():
-            return np.empty(0, dtype=int), []
+            return (), []
 
-        own = np.array([pairs.source, pairs.target, *(box.buses + np.arange(2 * box.pairs).reshape(2, -1))])
         totals = worth.sum(axis=0)[own]
-        pair = int(np.argmax(totals[2:].sum(axis=0) + totals[:2].max(axis=0) * 0.5))
+        pair = int(np.argmax(totals[2:].sum(axis=0) + totals[:2].max(axis=0) / 2))
         offered = worth[:, own[:, pair]].ravel()
         best = np.argsort(-offered, kind="stable")[:most]
-        best = best[offered[best] > 0.15 * offered.max()]
+        best = best[offered[best] > WORTHWHILE * offered.max()]
         # Voltages first: their limits sharpen the gauges of the other two.
         rows, at = np.divmod(best[np.argsort(best % 4, kind="stable")], 4)
-        return own[:2, pair], [
-            Target(int(c), int(SIDES[r, 0]), point[c], point[c] - SIDES[r, 0] * expected[r, c] * distance[r, c])
+        return tuple(own[:2, pair].tolist()), [
+            Target(
+                int(c),
+                int(SIDES[r, 0]),
+                point[c],
+                point[c] - SIDES[r, 0] * expected[r, c] * distance[r, c],
+                share[c],
+            )
             for r, c in zip(rows, own[at, pair], strict=True)
         ]
 
@@ -79,7 +90,7 @@ class Targets:
         limits, own = np.array([box.lower, -box.upper]), self._layout.box
         distance = SIDES * point - limits
         seen = np.clip((SIDES * point - self._reached) / np.maximum(distance, 1e-12), 0, 1)
-        fade = 0.3 + (1 - 0.3) * np.exp((self._when - clock) / self._memory)
+        fade = FADED + (1 - FADED) * np.exp((self._when - clock) / self._memory)
         # Before any solution: a limit still the case's own is usually far too wide.
-        prior = np.where(limits > np.array([own.lower, -own.upper]) + 1e-5, 0.5, 0.08)
+        prior = np.where(limits > np.array([own.lower, -own.upper]) + 1e-5, LEFT_IF_TIGHTENED, LEFT_IF_UNTOUCHED)
         return distance, np.where(np.isinf(self._reached), prior, seen * fade)

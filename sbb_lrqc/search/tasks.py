@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.engine import Goal
 from sbb_lrqc.conic.engines import ENGINES
@@ -14,7 +14,6 @@ from sbb_lrqc.local.solve import Candidate, first_point, solve_local
 from sbb_lrqc.local.starts import random_start, start_from
 from sbb_lrqc.relaxations.box import Box
 from sbb_lrqc.relaxations.gauges import arc_gauge, coordinates, gauge
-from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.search.problem import Form, Problem
 
@@ -57,7 +56,7 @@ class Relax:
         x = np.clip(answer.x, relaxation.program.lower, relaxation.program.upper)
         return Relaxed(
             bound=answer.bound,
-            box=relaxation.reduced_box(answer.z, self.cutoff) if answer.bound < self.cutoff else self.box,
+            box=relaxation.reduced_box(answer, self.cutoff) if answer.bound < self.cutoff else self.box,
             prices=Prices(self.box, answer.z) if self.priced else None,
             point=coordinates(relaxation.model, x),
             outputs=relaxation.model.outputs.value(x),
@@ -74,6 +73,12 @@ class Target:
     side: int  # +1 for the lower limit, −1 for the upper
     point: float  # where the relaxed solution lies
     aim: float  # a guess at the new limit
+    share: float  # of the blame for the relaxation's error
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """In an array with a row for each side."""
+        return int(self.side < 0), self.coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +99,13 @@ class Probe:
     targets: tuple[Target, ...]
     cutoff: float
     slack: float  # roughly the cutoff less the bound, for scaling
-    centre: Ints
+    centre: tuple[int, ...]
     size: int | None
     prices: Prices | None
 
     def __call__(self, problem: Problem, budget: Budget) -> Probed:
         layout, box = problem.layout, self.box
-        region = problem.whole if self.size is None else Region.around(layout, self.centre, self.size)
+        region = problem.whole if self.size is None else problem.region(self.centre, self.size)
         relaxation = Relaxation.of(layout, box, problem.blocks[problem.working], region)
         m, program = relaxation.model, relaxation.program
         if self.cutoff < math.inf:

@@ -111,9 +111,7 @@ class _Pool:
                 self._drop(worker, "died", describe(error))
 
         # The event carries the reference, as Ray may discard an answer that nobody refers to.
-        reference.future().add_done_callback(
-            lambda future, _=reference: self._events.put(partial(on_answer, future))
-        )
+        reference.future().add_done_callback(lambda future, _=reference: self._events.put(partial(on_answer, future)))
 
     # Workers.
 

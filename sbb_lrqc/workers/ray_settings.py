@@ -13,9 +13,7 @@ from sbb_lrqc.errors import InputError
 def split_address(address: str) -> tuple[str, int]:
     match = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:.]+\]):([0-9]{1,5})", address)
     if match is None or not 0 < int(match[2]) < 65536:
-        raise InputError(
-            f"{address!r} is not a Ray address: give local, auto, or the HOST:PORT of the cluster's head"
-        )
+        raise InputError(f"{address!r} is not a Ray address: give local, auto, or the HOST:PORT of the cluster's head")
     return match[1].strip("[]"), int(match[2])
 
 

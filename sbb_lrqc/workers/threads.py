@@ -27,9 +27,7 @@ class ThreadExecutor:
         self._closed = threading.Event()
         self._blas = limit_blas()
         # Daemons, so that a solver that ignores its budget cannot keep the process alive.
-        self._threads = [
-            threading.Thread(target=self._work, name=f"sbb-lrqc-{k}", daemon=True) for k in range(workers)
-        ]
+        self._threads = [threading.Thread(target=self._work, name=f"sbb-lrqc-{k}", daemon=True) for k in range(workers)]
         for thread in self._threads:
             thread.start()
 

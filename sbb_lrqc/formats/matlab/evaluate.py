@@ -115,9 +115,7 @@ class _Machine:
     def store(self, path: tuple[str, ...], value: Any, line: int) -> None:
         self.holder(path, line)[path[-1]] = value
 
-    def assign(
-        self, path: tuple[str, ...], arguments: list[Expression | None], source: Expression, line: int
-    ) -> None:
+    def assign(self, path: tuple[str, ...], arguments: list[Expression | None], source: Expression, line: int) -> None:
         old = values.numbers(self.holder(path, line).get(path[-1], np.zeros((0, 0))))
         subscripts = self.subscripts(old, arguments)
         if isinstance(source, Matrix) and not source.rows:
@@ -128,9 +126,7 @@ class _Machine:
         self.store(path, new, line)
         if len(new) != len(old):
             lines = self.lines.get(path, ())
-            self.lines[path] = (
-                [*lines, *[line] * (len(lines) == len(old))] if len(new) > len(old) else (line,)
-            )
+            self.lines[path] = [*lines, *[line] * (len(lines) == len(old))] if len(new) > len(old) else (line,)
 
     def copy(self, value: Any, depth: int) -> Any:
         """Variables share nothing, so that indexed assignment can work in place."""
@@ -192,13 +188,9 @@ class _Machine:
         if len(arguments) not in (1, 2):
             raise MatlabError("a matrix takes one or two subscripts")
         subscripts = []
-        for argument, end in zip(
-            arguments, matrix.shape if len(arguments) == 2 else [matrix.size], strict=True
-        ):
+        for argument, end in zip(arguments, matrix.shape if len(arguments) == 2 else [matrix.size], strict=True):
             self.ends.append(end)
-            subscripts.append(
-                None if argument is None else self.computed(values.numbers(self.value(argument)))
-            )
+            subscripts.append(None if argument is None else self.computed(values.numbers(self.value(argument))))
             self.ends.pop()
         return subscripts
 

@@ -84,9 +84,7 @@ def _axis(dimension: Any) -> int:
 def _reduce(function: Callable[..., Any], value: Any, dimension: Any = None) -> np.ndarray:
     """Along a vector, or else down each column."""
     matrix = floats(value).reshape(1, 0) if floats(value).shape == (0, 0) else floats(value)
-    return function(
-        matrix, axis=int(len(matrix) == 1) if dimension is None else _axis(dimension), keepdims=True
-    )
+    return function(matrix, axis=int(len(matrix) == 1) if dimension is None else _axis(dimension), keepdims=True)
 
 
 def _extreme(function: np.ufunc, value: Any, other: Any = None) -> np.ndarray:
@@ -106,9 +104,7 @@ def _repmat(value: Any, rows: Any, columns: Any = None) -> np.ndarray:
     return np.tile(value, (height, width))
 
 
-def _sparse(
-    rows: Any, columns: Any, entries: Any = None, height: Any = None, width: Any = None
-) -> np.ndarray:
+def _sparse(rows: Any, columns: Any, entries: Any = None, height: Any = None, width: Any = None) -> np.ndarray:
     """Stored dense. MATPOWER's savecase writes user constraints this way."""
     if entries is None:
         return _filled(0.0, rows, columns)
@@ -138,10 +134,7 @@ def _struct(*pairs: Any) -> dict[str, Any]:
 
 _ELEMENTARY: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10", "log2", "abs", "sign")},
-    **{
-        name: getattr(np, name)
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "deg2rad", "rad2deg")
-    },
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "deg2rad", "rad2deg")},
     **{name: getattr(np, name) for name in ("floor", "ceil", "isinf", "isnan", "isfinite")},
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "fix": np.trunc},
     **{"sind": special.sindg, "cosd": special.cosdg, "tand": special.tandg},

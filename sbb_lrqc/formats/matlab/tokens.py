@@ -74,9 +74,7 @@ def tokenize(text: str) -> list[Token]:
         if len(tokens) > MAX_TOKENS:
             raise MatlabError(f"too long: the limit is {MAX_TOKENS:,} tokens, plain matrix rows apart", line)
     if opened:
-        raise MatlabError(
-            f"this '{opened[-1].kind}' is never closed; is the file cut short?", opened[-1].line
-        )
+        raise MatlabError(f"this '{opened[-1].kind}' is never closed; is the file cut short?", opened[-1].line)
     return [*tokens, Token("eof", max(1, line - 1))]
 
 

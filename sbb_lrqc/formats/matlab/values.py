@@ -20,13 +20,7 @@ _ELEMENTWISE: dict[str, Callable[..., Any]] = {
 
 def numbers(value: Any) -> np.ndarray:
     if not isinstance(value, np.ndarray):
-        kind = (
-            "a string"
-            if isinstance(value, str)
-            else "a struct"
-            if isinstance(value, dict)
-            else "a cell array"
-        )
+        kind = "a string" if isinstance(value, str) else "a struct" if isinstance(value, dict) else "a cell array"
         raise MatlabError(f"expected numbers and found {kind}")
     return value
 
@@ -84,9 +78,7 @@ def binary(operator: str, left: Any, right: Any) -> np.ndarray:
         allowed(a.shape[0], max(1, a.shape[1]), b.shape[1])
         return a @ b
     if operator == "^" or (operator == "/" and b.size != 1):
-        raise MatlabError(
-            f"'{operator}' of matrices is not supported; '.{operator}' works element by element"
-        )
+        raise MatlabError(f"'{operator}' of matrices is not supported; '.{operator}' works element by element")
     return elementwise(_ELEMENTWISE.get(operator) or _ELEMENTWISE["." + operator], a, b)
 
 
