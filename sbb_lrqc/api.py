@@ -15,6 +15,7 @@ from sbb_lrqc.commands.tighten import run_tighten
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.point import angle_limits
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.limits import output_limits
 from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -131,7 +132,11 @@ def to_pyomo(
 
 
 def _boundable(case: CaseLike) -> Network:
-    """The network, once it is known to have what every relaxation needs: finite limits on its outputs."""
+    """The network, once it is known to have what every relaxation needs: a box, and finite outputs."""
     network = load(case)
     output_limits(network)
+    lower, upper = angle_limits(network)
+    if (lower > upper).any():
+        rows = ", ".join(map(str, network.branches.row[lower > upper][:4]))
+        raise InputError(f"{network.name}: no angle difference meets the limits of all of branch rows {rows}")
     return network

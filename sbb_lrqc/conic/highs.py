@@ -20,6 +20,7 @@ MOST_ROUNDS = 200
 PATIENCE = 5  # rounds over which the objective must rise by the tolerance
 SLICE = 1.0  # seconds that HiGHS may run before it must notice a cancelled budget
 COST_SCALE = 1e3
+ASIDE = 300.0  # widths
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
@@ -35,7 +36,10 @@ class HighsEngine:
         self._highs = highspy.Highs()
         for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._highs.addVars(len(program.lower), program.lower, program.upper)
+        # Bounds that are not part of the program are moved out of the way, but still keep the first LP bounded.
+        aside = ASIDE * (program.upper - program.lower)
+        lower, upper = program.lower - aside * ~program.imposes_lower, program.upper + aside * ~program.imposes_upper
+        self._highs.addVars(len(lower), lower, upper)
         kinds = np.repeat([run.kind for run in program.cones], [run.size * run.count for run in program.cones])
         linear = np.flatnonzero(kinds <= Kind.NONNEGATIVE)
         self._linear = len(linear)

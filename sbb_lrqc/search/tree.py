@@ -13,6 +13,8 @@ from sbb_lrqc.search.branching import PseudoCosts
 
 ABSOLUTE_GAP = 1e-6  # cost per hour. A relative gap means nothing when the optimum is zero
 FINEST_GAP = 1e-7  # the engines cannot resolve less, and branching would go on for ever
+# No smaller gap is claimed unless it is asked for: a point within the feasibility tolerance may undercut it.
+CLOSEST_CLAIM = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +74,9 @@ class Tree:
     def lower_bound(self) -> float:
         """Over all but the nodes that are being evaluated."""
         waiting = self._heap[0][0] if self._heap else math.inf
-        return min(waiting, self.floor, self.upper_bound, *(node.bound for node in self.stuck))
+        claimed = self.upper_bound - 0.999 * min(self.gap, CLOSEST_CLAIM) * abs(self.upper_bound)
+        ceiling = claimed if self.incumbent else math.inf
+        return min(waiting, self.floor, ceiling, *(node.bound for node in self.stuck))
 
     @property
     def waiting(self) -> int:
