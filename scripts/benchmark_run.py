@@ -11,11 +11,17 @@ from sbb_lrqc.network.model import Network
 
 
 def run_sbb_lrqc(network: Network, options: dict[str, Any]) -> dict[str, Any]:
-    result = sbb_lrqc.solve(network, **options)
+    waited = [0.0]  # for Ray to start, which is not the search's time
+
+    def note(progress: sbb_lrqc.Progress) -> None:
+        if progress.activity == "waiting for workers" and not progress.solves:
+            waited.append(progress.seconds)
+
+    result = sbb_lrqc.solve(network, progress=note, **options)
     inside = sum(result.seconds_in.values())
     return {
         "status": str(result.status),
-        "seconds": result.seconds,
+        "seconds": result.seconds - waited[-1],
         "gap": result.gap,
         "upper_bound": result.upper_bound,
         "lower_bound": result.lower_bound,

@@ -10,13 +10,12 @@ lrqc_85deg_gap_pct. With it, the paper's figures stand in brackets, and `rqc` ta
 
 import argparse
 import csv
+import math
 import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
@@ -26,6 +25,7 @@ from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.relaxations.sweep import swept
+from sbb_lrqc.workers.running import limit_blas
 
 # Each column's options, and the column of the paper to set beside it.
 COLUMNS: dict[str, tuple[dict[str, Any], str | None]] = {
@@ -98,7 +98,7 @@ def _compute(
         relaxation = Relaxation.of(layout, layout.box, BLOCKS[layout.options.relaxation])
         yield (
             column,
-            relaxation.solve(Budget(), cost if cost == cost else None).bound,
+            relaxation.solve(Budget(), None if math.isnan(cost) else cost).bound,
             time.perf_counter() - start,
         )
 
@@ -130,7 +130,5 @@ def _buses(case: str) -> int:
 
 
 if __name__ == "__main__":
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded for the limit to reach it)
-
-    with threadpool_limits(limits=1):
+    with limit_blas():
         main()

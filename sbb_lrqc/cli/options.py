@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "lrqc-helix", "sdp")
-ENGINES = ("clarabel", "highs")
+from sbb_lrqc.relaxations.options import ENGINES, RELAXATIONS
 
 Decorator = Callable[[Any], Any]
 

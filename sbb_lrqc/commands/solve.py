@@ -9,6 +9,7 @@ import numpy as np
 
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.commands.settings import Run, SolveSettings, case_fields, hint
+from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.sweep import swept
@@ -48,8 +49,10 @@ def run_solve(
             search = Search(problem, tree, executor, limits, settings.tightening)
             try:
                 status = Status[search.run(record).name]
-            finally:  # also when the cluster is lost
+            except InputError:  # the cluster failed between two steps; after any other error the tree may lack a box
                 record(search, last=True)
+                raise
+            record(search, last=True)
 
         message = checkpoint.failure if checkpoint else None
         if status is Status.INFEASIBLE:

@@ -19,7 +19,7 @@ from sbb_lrqc.relaxations.box import Box, Interval
 from sbb_lrqc.relaxations.limits import SLACK, output_limits, series_drops
 from sbb_lrqc.relaxations.options import RelaxationOptions
 
-# (buses up to which, largest clique). On PGLib, 5 is as tight as no cap at all, and up to ten times as fast.
+# (buses up to which, largest clique). On the densest PGLib cases, 5 is within 0.01 points of no cap at all.
 CLIQUE_CAPS = ((1000, 5), (4000, 4), (math.inf, 3))
 
 

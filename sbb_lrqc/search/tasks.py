@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.engine import Goal
 from sbb_lrqc.conic.engines import ENGINES
-from sbb_lrqc.conic.program import Objective
+from sbb_lrqc.conic.program import Objective, Program
 from sbb_lrqc.local.solve import Candidate, first_point, solve_local
 from sbb_lrqc.local.starts import random_start, start_from
 from sbb_lrqc.relaxations.box import Box
-from sbb_lrqc.relaxations.gauges import arc_gauge, coordinates, gauge
+from sbb_lrqc.relaxations.gauges import Gauge, arc_gauge, coordinates, gauge
+from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.search.problem import Form, Problem
 
@@ -80,6 +81,16 @@ class Target:
         """In an array with a row for each side."""
         return int(self.side < 0), self.coordinate
 
+    def gauge(self, m: Lifted, box: Box) -> Gauge:
+        at = self.coordinate
+        if box.buses <= at < box.buses + box.pairs and box.upper[at] - box.lower[at] > np.pi:
+            return arc_gauge(m, box, at, self.point)  # so wide an angle has no sides yet
+        return gauge(m, box, at, self.side, self.aim)
+
+    def goal(self, box: Box) -> Goal:
+        distance = max(abs(self.point - (box.lower if self.side > 0 else box.upper)[self.coordinate]), 1e-5)
+        return Goal(distance, PROBE_ACCURACY * max(0.3 * min(distance, 1.0), abs(self.aim - self.point)), retry=False)
+
 
 @dataclass(frozen=True, eq=False)
 class Probed:
@@ -104,39 +115,34 @@ class Probe:
     prices: Prices | None
 
     def __call__(self, problem: Problem, budget: Budget) -> Probed:
-        layout, box = problem.layout, self.box
-        region = problem.whole if self.size is None else problem.region(self.centre, self.size)
-        relaxation = Relaxation.of(layout, box, problem.blocks[problem.working], region)
-        m, program = relaxation.model, relaxation.program
-        if self.cutoff < math.inf:
-            cost = relaxation.objective
-            if self.prices is not None:
-                priced = problem.relaxation(self.prices.box, problem.working).priced(self.prices.z, region)
-                cost = Objective(np.r_[priced.cost, np.zeros(m.columns - m.shared)], priced.constant)
-            program = program.cut_off(cost, self.cutoff, math.sqrt(self.slack * max(abs(self.cutoff), self.slack)))
-        program, columns = program.compact(keep=np.flatnonzero(m.shared_within(region)))
-        engine = ENGINES[layout.options.engine](program)
-
-        inside = np.isin(np.arange(box.pairs), region.pairs)
-        seen = np.r_[region.inside, inside, inside]
+        m, program, columns = self._program(problem)
+        engine, box = ENGINES[problem.layout.options.engine](program), self.box
+        inside = np.isin(np.arange(box.pairs), m.region.pairs)
+        seen = np.r_[m.region.inside, inside, inside]
         reached, work, x = np.full((2, len(seen)), np.inf), 0.0, np.zeros(m.columns)
         for target in self.targets:
-            at, side = target.coordinate, target.side
-            reach = abs(target.point - (box.lower[at] if side > 0 else box.upper[at]))
             if box.empty or budget.expired:
                 break
-            wide = box.buses <= at < box.buses + box.pairs and box.upper[at] - box.lower[at] > np.pi
-            meter = arc_gauge(m, box, at, target.point) if wide else gauge(m, box, at, side, target.aim)
+            meter, goal = target.gauge(m, box), target.goal(box)
             objective = meter.objective(m.columns)
-            unit = max(reach, 1e-5)
-            tolerance = PROBE_ACCURACY * max(min(unit, 1.0) * 0.3, abs(target.aim - target.point))
-            goal = Goal(unit, tolerance, retry=False)
             answer = engine.minimise(Objective(objective.cost[columns], objective.constant), goal, budget)
             box, work = meter.narrow(box, answer.bound), work + answer.work
-            if answer.estimate - answer.bound < unit:
+            if answer.estimate - answer.bound < goal.unit:
                 x[columns] = answer.x
                 reached = np.minimum(reached, np.where(seen, np.outer([1, -1], coordinates(m, x)), np.inf))
         return Probed(box, reached, work)
+
+    def _program(self, problem: Problem) -> tuple[Lifted, Program, Ints]:
+        """The region's relaxation under the cutoff, over its own columns alone."""
+        region = problem.whole if self.size is None else problem.region(self.centre, self.size)
+        relaxation = Relaxation.of(problem.layout, self.box, problem.blocks[problem.working], region)
+        m, program, cost = relaxation.model, relaxation.program, relaxation.objective
+        if self.prices is not None:
+            priced = problem.relaxation(self.prices.box, problem.working).priced(self.prices.z, region)
+            cost = Objective(np.r_[priced.cost, np.zeros(m.columns - m.shared)], priced.constant)
+        if self.cutoff < math.inf:
+            program = program.cut_off(cost, self.cutoff, math.sqrt(self.slack * max(abs(self.cutoff), self.slack)))
+        return m, *program.compact(keep=np.flatnonzero(m.shared_within(region)))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,91 @@
+"""A simulation of the search on many workers, made on one core.
+
+    python scripts/replay.py case118_ieee__api --gap 0.01 --workers 1 8 64 256
+
+The real scheduler runs on a simulated clock. Each task that it hands out is really run, its processor time is
+recorded, and its result is held back until that much simulated time has passed. The scheduler's own processor
+time, and a fixed cost for Ray's handling of each task, pass on the same clock. The network's latency does not.
+"""
+
+import argparse
+import heapq
+import time
+from dataclasses import replace
+
+import sbb_lrqc
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.relaxations.options import RelaxationOptions
+from sbb_lrqc.search.loop import Limits, Search
+from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.tree import Tree
+from sbb_lrqc.workers.executor import Outcome, Task
+from sbb_lrqc.workers.running import limit_blas, run_task
+
+
+class Simulated:
+    def __init__(self, problems: list[Problem], handling: float) -> None:
+        self.capacity, self.tasks, self.driver_seconds = len(problems), 0, 0.0
+        self._idle, self._handling = problems, handling  # each worker has its own caches
+        self._running: list[tuple[float, int, Outcome, Problem]] = []
+        self._clock, self._left = 0.0, time.thread_time()
+
+    def now(self) -> float:
+        return self._clock
+
+    def submit(self, task: Task, seconds: float) -> int:
+        self._charge_driver()
+        self._clock += self._handling
+        self.tasks += 1
+        problem, start = self._idle.pop(), time.thread_time()
+        outcome = run_task(self.tasks, task, problem, Budget())
+        self._left = time.thread_time()
+        outcome = replace(outcome, seconds=self._left - start)
+        heapq.heappush(self._running, (self._clock + outcome.seconds, self.tasks, outcome, problem))
+        return self.tasks
+
+    def collect(self, timeout: float) -> list[Outcome]:
+        self._charge_driver()
+        self._clock = max(self._clock, self._running[0][0] if self._running else 0.0)
+        ready = []
+        while self._running and self._running[0][0] <= self._clock:
+            *_, outcome, problem = heapq.heappop(self._running)
+            ready.append(outcome)
+            self._idle.append(problem)
+        return ready
+
+    def close(self) -> None:
+        self._running.clear()
+
+    def _charge_driver(self) -> None:
+        spent, self._left = time.thread_time() - self._left, time.thread_time()
+        self.driver_seconds += spent
+        self._clock += spent
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("case")
+    parser.add_argument("--gap", type=float, default=1e-4)
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 256], help="the first is the baseline")
+    parser.add_argument("--handling", type=float, default=0.0011, help="seconds of Ray's for each task")
+    args = parser.parse_args()
+    network, options, baseline = sbb_lrqc.load(args.case), RelaxationOptions("lrqc-helix", cliques=True), None
+    print("| Workers | Simulated s | Speed-up | Efficiency | Workers busy | Tasks | Driver ms a task |")
+    print("| ---: " * 7 + "|")
+    for workers in args.workers:
+        problem = Problem(network, options)
+        executor = Simulated([Problem(network, options) for _ in range(workers)], args.handling)
+        search = Search(problem, Tree.planted(problem.layout.box, args.gap), executor, Limits(), tightening=True)
+        search.run(lambda _: None)
+        baseline = baseline or search.seconds * workers
+        speed, busy = baseline / search.seconds, search.ledger.worker_seconds / (workers * search.seconds)
+        print(
+            f"| {workers} | {search.seconds:.1f} | {speed:.1f} | {speed / workers:.0%} | {busy:.0%} "
+            f"| {executor.tasks} | {1e3 * executor.driver_seconds / executor.tasks:.2f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    with limit_blas():
+        main()
