@@ -7,7 +7,8 @@ and changes as the box shrinks. So the sizes take turns, and each turn goes to t
 import math
 from dataclasses import dataclass
 
-SMALLEST, GROWTH = 14, 2.4  # buses in a neighbourhood
+SIZES = (14, 30, 75, 190, 480)  # buses in a neighbourhood
+SMALLEST_FROM = 170  # buses. On a smaller network, probes of the first size only put off those that close the gap
 ALWAYS_WHOLE = 64  # buses up to which a neighbourhood saves too little
 LARGEST = 600  # buses beyond which a probe is never worth its time
 
@@ -21,11 +22,8 @@ STALLED_FALL, STALLED_SHRINK = 0.15, 0.3  # in log(gap) over a trial, and in the
 
 def probe_sizes(buses: int, workers: int) -> list[int | None]:
     """In buses, rising. None is the whole network. Many workers get large probes, or they would outrun the driver."""
-    sizes: list[int | None] = []
-    size = float(SMALLEST)
-    while buses > ALWAYS_WHOLE and size < min(buses / 2, LARGEST):
-        sizes.append(round(size))
-        size *= GROWTH
+    useful = () if buses <= ALWAYS_WHOLE else SIZES if buses >= SMALLEST_FROM else SIZES[1:]
+    sizes: list[int | None] = [size for size in useful if size < buses / 2]
     sizes += [None] if buses <= LARGEST else []
     return [size for size in sizes[:-1] if size and size >= 2 * workers] + sizes[-1:]
 
