@@ -5,7 +5,9 @@ and changes as the box shrinks. So the sizes take turns, and each turn goes to t
 """
 
 import math
-from dataclasses import dataclass
+from statistics import fmean
+
+import numpy as np
 
 SIZES = (14, 30, 75, 190, 480)  # buses in a neighbourhood
 SMALLEST_FROM = 170  # buses. On a smaller network, probes of the first size only put off those that close the gap
@@ -28,53 +30,53 @@ def probe_sizes(buses: int, workers: int) -> list[int | None]:
     return [size for size in sizes[:-1] if size and size >= 2 * workers] + sizes[-1:]
 
 
-@dataclass
-class _Stretch:
-    """The probes since a relaxation left this gap."""
-
-    gap: float = 0.0
-    solves: int = 0
-    work: float = 0.0
-    gain: float = 0.0
-
-    def fall(self, gap: float) -> float:
-        """In the logarithm of the gap. Without an incumbent there is no gap, and nothing falls."""
-        return math.log(self.gap / gap) if 0 < gap < self.gap < math.inf else 0.0
-
-
 class Effort:
     def __init__(self, buses: int, pairs: int, depth: int, workers: int) -> None:
         self.sizes = probe_sizes(buses, workers)
         self.level = 0  # index into `sizes`
         self.stalled = False
-        self._rates = [0.0] * len(self.sizes)  # gain per unit of work
-        self._tried = 0  # levels
+        self._gap = math.inf  # that the last relaxation left
+        self._rates = np.zeros(len(self.sizes))  # gain per unit of work
+        self._tried = np.zeros(len(self.sizes), dtype=bool)
         self._work = 0.0
-        self._turn = _Stretch()
+        # Each level's solves, work and gain: not yet in a relaxation, in the running one, and in this turn.
+        self._unseen, self._seen, self._turn = np.zeros((3, 3, len(self.sizes)))
         # Only the largest probes can show that tightening has stalled. Below the root, branching is tried sooner.
-        self._trial, self._trial_solves = _Stretch(), max(8, pairs) / (2 if depth else 1)
+        self._trial_shrinks: list[float] = []
+        self._trial_fall, self._trial_solves = 0.0, max(8, pairs) / (2 if depth else 1)
+
+    @property
+    def unseen_work(self) -> float:
+        return float(self._unseen[1].sum())
 
     def charge(self, level: int, shrinks: list[float], merit: float, work: float) -> None:
         """Count a probe, given the fraction that each of its limits moved, and their sum weighted by blame."""
         self._work += work
-        self._turn.solves += len(shrinks)
-        self._turn.work += work
-        self._turn.gain += MERIT * merit
+        self._unseen[:, level] += len(shrinks), work, MERIT * merit
         if level == len(self.sizes) - 1:
-            self._trial.solves += len(shrinks)
-            self._trial.gain += sum(shrinks)
+            self._trial_shrinks += shrinks
+
+    def relaxing(self) -> None:
+        """A relaxation starts. What it gains is due to the probes that have ended by now, and to no later one."""
+        self._seen, self._unseen = self._unseen, np.zeros_like(self._unseen)
 
     def review(self, gap: float, relaxation_work: float) -> None:
-        """Take in the gap after a new relaxation, and end the turn or the trial if it has run long enough."""
-        turn, trial = self._turn, self._trial
-        turn.gap, trial.gap = turn.gap or gap, trial.gap or gap
-        if turn.solves >= TURN_SOLVES and turn.work > max(TURN_RELAXATIONS * relaxation_work, TURN_SHARE * self._work):
-            self._rate((turn.fall(gap) + turn.gain) / turn.work)
-            scores = [(rate * (1 + LASTING * level), level) for level, rate in enumerate(self._rates)]
-            self.level, self._turn = max(scores)[1], _Stretch(gap)
-        if trial.solves >= self._trial_solves:
-            self.stalled |= trial.fall(gap) < STALLED_FALL and trial.gain < STALLED_SHRINK * trial.solves
-            self._trial = _Stretch(gap)
+        """Take in the gap after that relaxation, and end the turn or the trial if it has run long enough."""
+        # Without an incumbent there is no gap, and nothing falls.
+        fall = math.log(self._gap / gap) if 0 < gap < self._gap < math.inf else 0.0
+        self._gap = min(self._gap, gap)
+        self._turn += self._seen
+        self._turn[2] += fall * self._seen[2] / (self._seen[2].sum() or 1.0)
+        solves, work, gain = self._turn[:, self.level]
+        if solves >= TURN_SOLVES and work > max(TURN_RELAXATIONS * relaxation_work, TURN_SHARE * self._work):
+            self._rate(gain / work)
+            self._turn[:, self.level] = 0
+            scores = self._rates * (1 + LASTING * np.arange(len(self.sizes)))
+            self.level = int(np.flatnonzero(scores == scores.max())[-1])
+        self._trial_fall += fall
+        if len(self._trial_shrinks) >= self._trial_solves:
+            self.stalled |= self._trial_fall < STALLED_FALL and fmean(self._trial_shrinks) < STALLED_SHRINK
+            self._trial_shrinks, self._trial_fall = [], 0.0
 
     def exhausted(self) -> None:
         """No limit is worth a probe of this size."""
@@ -83,9 +85,8 @@ class Effort:
         self.level = min(self.level + 1, len(self.sizes) - 1)
 
     def _rate(self, rate: float) -> None:
-        if self.level < self._tried:
-            self._rates[self.level] = (self._rates[self.level] + rate) / 2
-            return
-        self._rates[self.level], self._tried = rate, self.level + 1
-        if self._tried < len(self.sizes):
-            self._rates[self._tried] = UNTRIED * rate
+        level = self.level
+        if not self._tried[level]:
+            self._rates[level + 1 : level + 2] = UNTRIED * rate
+        self._rates[level] = (self._rates[level] + rate) / 2 if self._tried[level] else rate
+        self._tried[level] = True

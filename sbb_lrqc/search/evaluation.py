@@ -35,7 +35,6 @@ class Evaluation:
         self._relaxing: set[Form] = set()
         self._closing: Relax | None = None
         self._clock = 0.0  # probes so far
-        self._unseen_work = 0.0  # of the probes that no relaxation has yet been given
         self._full_at = math.inf if node.depth == 0 else 0.0  # the gap below which the full form gets a try
         self._quick = node.bound == -math.inf and self.box.buses >= QUICK_FROM
 
@@ -60,7 +59,7 @@ class Evaluation:
                 self._closing = self._relax(Form.FULL)
                 return self._closing
             return None
-        due = self.relaxed is None or self._unseen_work >= PROBES_PER_RELAXATION * self.relaxed.work
+        due = self.relaxed is None or self._effort.unseen_work >= PROBES_PER_RELAXATION * self.relaxed.work
         if due and working not in self._relaxing:
             return self._relax(working)
         if self.relaxed is None:
@@ -73,7 +72,7 @@ class Evaluation:
         probe = self._probe(self.relaxed, bundle)
         if probe is not None or self.running:
             return probe
-        if self._unseen_work:
+        if self._effort.unseen_work:
             return self._relax(working)
         self._effort.exhausted()
         return self.next_task(bundle, may_probe)
@@ -93,7 +92,7 @@ class Evaluation:
         self._relaxing.add(form)
         working = form is self._problem.working
         if working:
-            self._unseen_work = 0.0
+            self._effort.relaxing()
         known = [cost for cost in (self._tree.upper_bound, self.bound) if math.isfinite(cost)]
         accuracy = min(max(self._tree.gap / 50, ACCURACY / 50), 5 * ACCURACY)
         priced = working and self._effort.sizes != [None]
@@ -140,7 +139,6 @@ class Evaluation:
         self._busy &= ~chosen
         self._narrow(probed.box, task)
         self._clock += len(task.targets) / 4
-        self._unseen_work += probed.work
         level = self._effort.sizes.index(task.size)
         self._effort.charge(level, shrinks, merit, probed.work)
         if not self.box.empty:
