@@ -12,7 +12,7 @@ from sbb_lrqc.relaxations.box import Box
 from sbb_lrqc.relaxations.relaxation import ACCURACY
 from sbb_lrqc.search.effort import Effort
 from sbb_lrqc.search.problem import Form, Problem
-from sbb_lrqc.search.targets import Targets
+from sbb_lrqc.search.targets import Targets, worth_of
 from sbb_lrqc.search.tasks import Probe, Probed, Relax, Relaxed
 from sbb_lrqc.search.tree import Node, Tree
 
@@ -30,12 +30,13 @@ class Evaluation:
         self.running = 0
         self._effort = Effort(self.box.buses, self.box.pairs, node.depth, workers)
         self._effort.stalled = not tightening or not self.box.pairs
-        self._targets = [Targets(problem.layout, self.box) for _ in self._effort.sizes]
+        self._targets = Targets(problem.layout, self.box, len(self._effort.sizes))
         self._busy = np.zeros((2, len(self.box.lower)), dtype=bool)
         self._relaxing: set[Form] = set()
         self._closing: Relax | None = None
         self._clock = 0.0  # probes so far
-        self._full_at = math.inf if node.depth == 0 else 0.0  # the gap below which the full form gets a try
+        self._unseen_work = 0.0  # of the probes that no relaxation has yet been given
+        self._last_try: list[float] = []  # of the full form: the working form's bound at its start, then its own
         self._quick = node.bound == -math.inf and self.box.buses >= QUICK_FROM
 
     @property
@@ -59,22 +60,22 @@ class Evaluation:
                 self._closing = self._relax(Form.FULL)
                 return self._closing
             return None
-        due = self.relaxed is None or self._effort.unseen_work >= PROBES_PER_RELAXATION * self.relaxed.work
+        due = self.relaxed is None or self._unseen_work >= PROBES_PER_RELAXATION * self.relaxed.work
         if due and working not in self._relaxing:
             return self._relax(working)
         if self.relaxed is None:
             return None
-        if working is not Form.FULL and self._full_at > 0 and self.gap <= self._full_at:
-            self._full_at = 0.0
+        if working is not Form.FULL and self._full_is_due(self.relaxed.bound):
+            self._last_try = [self.relaxed.bound]
             return self._relax(Form.FULL)
         if not may_probe:
             return None
         probe = self._probe(self.relaxed, bundle)
         if probe is not None or self.running:
             return probe
-        if self._effort.unseen_work:
+        if self._unseen_work:
             return self._relax(working)
-        self._effort.exhausted()
+        self._effort.stalled = True  # no limit is worth a solve
         return self.next_task(bundle, may_probe)
 
     def absorb(self, task: Relax | Probe, result: Relaxed | Probed | None) -> None:
@@ -87,12 +88,22 @@ class Evaluation:
         else:
             self.crashed = True
 
+    def _full_is_due(self, working_bound: float) -> bool:
+        """Once at the root. If its envelopes paid, again when the gap is a third, or their lead would close it."""
+        if len(self._last_try) < 2:
+            return not self._last_try and self.node.depth == 0
+        upper = self._tree.upper_bound
+        then, full, now = (upper - bound for bound in (*self._last_try, working_bound))
+        if not full < 0.8 * then < math.inf:
+            return False
+        return now < then / 3 or (now < 0.75 * then and now * full <= then * (upper - self._tree.cutoff))
+
     def _relax(self, form: Form) -> Relax:
         self.running += 1
         self._relaxing.add(form)
         working = form is self._problem.working
         if working:
-            self._effort.relaxing()
+            self._unseen_work = 0.0
         known = [cost for cost in (self._tree.upper_bound, self.bound) if math.isfinite(cost)]
         accuracy = min(max(self._tree.gap / 50, ACCURACY / 50), 5 * ACCURACY)
         priced = working and self._effort.sizes != [None]
@@ -110,13 +121,13 @@ class Evaluation:
             self.final = relaxed
         elif task.form is self._problem.working:
             self.relaxed = relaxed
-            self._effort.review(self._tree.cutoff - relaxed.bound, relaxed.work)
-        elif task.form is Form.FULL and self.gap < 0.8 * before:
-            self._full_at = self.gap / 2  # the envelopes pay here, so they get another try
+            self._effort.review(self._tree.cutoff - relaxed.bound)
+        elif task.form is Form.FULL:
+            self._last_try.append(relaxed.bound)
 
     def _probe(self, relaxed: Relaxed, bundle: int) -> Probe | None:
-        level, cutoff = self._effort.level, self._tree.cutoff
-        centre, targets = self._targets[level].choose(self.box, relaxed, self._busy, self._clock, bundle)
+        weights, cutoff = self._effort.weights(relaxed.work), self._tree.cutoff
+        level, centre, targets = self._targets.choose(self.box, relaxed, self._busy, self._clock, bundle, weights)
         if not targets:
             return None
         self.running += 1
@@ -135,16 +146,15 @@ class Evaluation:
             chosen[target.place] = True
             old, new = (np.array([box.lower, box.upper])[target.place] for box in (task.box, probed.box))
             shrinks.append(min(1.0, (new - old) / (target.point - old)))
-        merit = sum(target.share * shrink for target, shrink in zip(task.targets, shrinks, strict=True))
+        gained = worth_of(np.array([target.share for target in task.targets]), np.array(shrinks)).sum()
         self._busy &= ~chosen
         self._narrow(probed.box, task)
         self._clock += len(task.targets) / 4
         level = self._effort.sizes.index(task.size)
-        self._effort.charge(level, shrinks, merit, probed.work)
+        self._unseen_work += probed.work
+        self._effort.charge(level, shrinks, sum(target.worth for target in task.targets), gained, probed.work)
         if not self.box.empty:
-            # What a large probe reaches, a smaller one reaches too.
-            for smaller in self._targets[: level + 1]:
-                smaller.record(self.box, self.relaxed, probed.reached, chosen, self._clock)
+            self._targets.record(level, self.box, self.relaxed, probed.reached, chosen, self._clock)
 
     def _narrow(self, box: Box, task: Relax | Probe) -> None:
         if (box.lower > task.box.lower).any() or (box.upper < task.box.upper).any():

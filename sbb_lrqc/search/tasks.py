@@ -75,6 +75,7 @@ class Target:
     point: float  # where the relaxed solution lies
     aim: float  # a guess at the new limit
     share: float  # of the blame for the relaxation's error
+    worth: float  # that its solve promises
 
     @property
     def place(self) -> tuple[int, int]:
