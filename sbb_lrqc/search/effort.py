@@ -17,6 +17,7 @@ ALWAYS_WHOLE = 64  # buses up to which a neighbourhood saves too little
 LARGEST = 600  # buses beyond which a probe is never worth its time
 
 CREDIT, FORGETTING = 0.1, 0.95  # the worth taken on trust from each size, and what a probe leaves of their records
+MERIT = 0.3  # the gap moves in steps, so narrowing the limits to blame counts as a gain beside its fall
 THRIFT = 0.8  # the power of work in a price. Below 1, since what large probes gain also helps the small ones
 
 STALLED_FALL, STALLED_SHRINK = 0.15, 0.3  # in log(gap) over a trial, and in the mean move of its limits
@@ -38,6 +39,7 @@ class Effort:
         self.stalled = False
         self._fractions = np.array([(size or buses) / buses for size in self.sizes])
         self._promised, self._gained, self._solves, self._work = np.zeros((4, len(self.sizes)))
+        self._unseen, self._seen = np.zeros((2, len(self.sizes)))  # gains since the last relaxation began, and in it
         self._gap = math.inf  # that the last relaxation left
         # Only the largest probes can show that tightening has stalled. Below the root, branching is tried sooner.
         self._trial_shrinks: list[float] = []
@@ -54,16 +56,23 @@ class Effort:
         self._promised *= FORGETTING
         self._gained *= FORGETTING
         self._promised[level] += promised
-        self._gained[level] += gained
+        self._gained[level] += MERIT * gained
+        self._unseen[level] += gained
         self._solves[level] += len(shrinks)
         self._work[level] += work
         if level == len(self.sizes) - 1:
             self._trial_shrinks += shrinks
 
+    def relaxing(self) -> None:
+        """A relaxation starts. What it gains is due to the probes that have ended by now, and to no later one."""
+        self._seen, self._unseen = self._unseen, np.zeros_like(self._unseen)
+
     def review(self, gap: float) -> None:
         """Take in the gap after a new relaxation, and end the trial if it has run long enough."""
         # Without an incumbent there is no gap, and nothing falls.
-        self._trial_fall += math.log(self._gap / gap) if 0 < gap < self._gap < math.inf else 0.0
+        fall = math.log(self._gap / gap) if 0 < gap < self._gap < math.inf else 0.0
+        self._gained += fall * self._seen / (self._seen.sum() or 1.0)
+        self._trial_fall += fall
         self._gap = min(self._gap, gap)
         if len(self._trial_shrinks) >= self._trial_solves:
             self.stalled |= self._trial_fall < STALLED_FALL and fmean(self._trial_shrinks) < STALLED_SHRINK

@@ -104,6 +104,7 @@ class Evaluation:
         working = form is self._problem.working
         if working:
             self._unseen_work = 0.0
+            self._effort.relaxing()
         known = [cost for cost in (self._tree.upper_bound, self.bound) if math.isfinite(cost)]
         accuracy = min(max(self._tree.gap / 50, ACCURACY / 50), 5 * ACCURACY)
         priced = working and self._effort.sizes != [None]
