@@ -19,6 +19,7 @@ LARGEST = 600  # buses beyond which a probe is never worth its time
 CREDIT, FORGETTING = 0.1, 0.95  # the worth taken on trust from each size, and what a probe leaves of their records
 MERIT = 0.3  # the gap moves in steps, so narrowing the limits to blame counts as a gain beside its fall
 THRIFT = 0.8  # the power of work in a price. Below 1, since what large probes gain also helps the small ones
+STEP, PATIENCE = 0.8, 10  # what a move leaves of the gap, and the work before one is expected, in relaxations
 
 STALLED_FALL, STALLED_SHRINK = 0.15, 0.3  # in log(gap) over a trial, and in the mean move of its limits
 
@@ -40,6 +41,7 @@ class Effort:
         self._fractions = np.array([(size or buses) / buses for size in self.sizes])
         self._promised, self._gained, self._solves, self._work = np.zeros((4, len(self.sizes)))
         self._unseen, self._seen = np.zeros((2, len(self.sizes)))  # gains since the last relaxation began, and in it
+        self._moved_to, self._moved_at = math.inf, 0.0  # the gap and the work when the gap last fell by a step
         self._gap = math.inf  # that the last relaxation left
         # Only the largest probes can show that tightening has stalled. Below the root, branching is tried sooner.
         self._trial_shrinks: list[float] = []
@@ -49,7 +51,9 @@ class Effort:
         """What a solve's promise counts for: how well its size has kept promises lately, over the price of its work."""
         trust = (self._gained + CREDIT) / (self._promised + CREDIT)
         work = (self._work + self._fractions * relaxation_work + 1) / (self._solves + 1)
-        return trust / work**THRIFT
+        # The longer the gap stands still, the less work counts: cheap probes can move limits for ever to no effect.
+        still = (self._work.sum() - self._moved_at) / (self._work.sum() + PATIENCE * relaxation_work + 1)
+        return trust / work ** (THRIFT * max(0.0, 1 - 2 * still))
 
     def charge(self, level: int, shrinks: list[float], promised: float, gained: float, work: float) -> None:
         """Count a probe, given the fraction that each of its limits moved, and its worth before and after."""
@@ -74,6 +78,8 @@ class Effort:
         self._gained += fall * self._seen / (self._seen.sum() or 1.0)
         self._trial_fall += fall
         self._gap = min(self._gap, gap)
+        if gap < STEP * self._moved_to:
+            self._moved_to, self._moved_at = gap, self._work.sum()
         if len(self._trial_shrinks) >= self._trial_solves:
             self.stalled |= self._trial_fall < STALLED_FALL and fmean(self._trial_shrinks) < STALLED_SHRINK
             self._trial_shrinks, self._trial_fall = [], 0.0

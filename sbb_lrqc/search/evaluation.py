@@ -18,6 +18,7 @@ from sbb_lrqc.search.tree import Node, Tree
 
 QUICK_FROM = 400  # buses from which the root starts with a cheaper relaxation
 PROBES_PER_RELAXATION = 3.0  # in work
+FULL_EVERY = 12  # working relaxations, at most. Envelopes that add nothing on a wide box may lead on a narrow one
 
 
 class Evaluation:
@@ -37,6 +38,7 @@ class Evaluation:
         self._clock = 0.0  # probes so far
         self._unseen_work = 0.0  # of the probes that no relaxation has yet been given
         self._last_try: list[float] = []  # of the full form: the working form's bound at its start, then its own
+        self._since_try = 0  # working relaxations
         self._quick = node.bound == -math.inf and self.box.buses >= QUICK_FROM
 
     @property
@@ -66,7 +68,7 @@ class Evaluation:
         if self.relaxed is None:
             return None
         if working is not Form.FULL and self._full_is_due(self.relaxed.bound):
-            self._last_try = [self.relaxed.bound]
+            self._last_try, self._since_try = [self.relaxed.bound], 0
             return self._relax(Form.FULL)
         if not may_probe:
             return None
@@ -89,9 +91,11 @@ class Evaluation:
             self.crashed = True
 
     def _full_is_due(self, working_bound: float) -> bool:
-        """Once at the root. If its envelopes paid, again when the gap is a third, or their lead would close it."""
+        """At the root, now and then. If its envelopes lead, also when the gap is a third, or they would close it."""
         if len(self._last_try) < 2:
             return not self._last_try and self.node.depth == 0
+        if self._since_try >= FULL_EVERY:
+            return True
         upper = self._tree.upper_bound
         then, full, now = (upper - bound for bound in (*self._last_try, working_bound))
         if not full < 0.8 * then < math.inf:
@@ -121,7 +125,7 @@ class Evaluation:
         if task is self._closing:
             self.final = relaxed
         elif task.form is self._problem.working:
-            self.relaxed = relaxed
+            self.relaxed, self._since_try = relaxed, self._since_try + 1
             self._effort.review(self._tree.cutoff - relaxed.bound)
         elif task.form is Form.FULL:
             self._last_try.append(relaxed.bound)
