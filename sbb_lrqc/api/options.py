@@ -1,4 +1,4 @@
-"""Every option, declared once. The functions' checks, the command line and the manual's tables come from here.
+"""Every option, declared once. The functions' checks, the command line and its help come from here.
 
 This file imports no solver, so that `--help` is quick.
 """
@@ -90,7 +90,11 @@ def checked(options: Iterable[Option[Any]], arguments: Mapping[str, Any]) -> dic
 
 
 IGNORE = Option(
-    "ignore", Kind("NAME"), (), "Leave out data that is not modelled; a refusal gives the name.", several=True
+    "ignore",
+    Kind("NAME"),
+    (),
+    "Leave out data that is not modelled. The error for such a case gives the name.",
+    several=True,
 )
 OBJECTIVE = Option(
     "objective",
@@ -115,7 +119,8 @@ ROTATION = Option(
     "rotation",
     number("DEG", "an angle in degrees", math.isfinite, "volume", "sweep"),
     RelaxationOptions.rotation,
-    "For rqc and lrqc: an angle, each bus's angle of least volume, or the single angle with the best bound.",
+    "The angle by which rqc and lrqc turn their envelopes. With volume, each bus gets the angle that makes its "
+    "envelopes smallest. With sweep, all get the one angle that gives the best bound.",
 )
 CLIQUES = Option("cliques", SWITCH, False, "Add SDP constraints on groups of buses; sdp always has them.")
 ENGINE = Option(
@@ -128,16 +133,16 @@ TIME_LIMIT = Option(
     None,
     "Stop after this many seconds, with what is known by then.",
 )
-WORKERS = Option("workers", whole(1), None, "Solves to run at once.", "all cores")
+WORKERS = Option("workers", whole(1), None, "How many threads or Ray workers to use.", "all cores")
 RAY = Option("ray", Kind("local|auto|HOST:PORT"), None, "Run on Ray: start one here, or join a cluster.", "threads")
 
 GAP = Option(
     "gap",
     number("FRACTION", "a fraction from 0 to below 1, such as 1e-4", lambda gap: 0 <= gap < 1),
     1e-4,
-    "Stop when (upper - lower) / |upper| is at most this.",
+    "Stop once the best point is proven to within this fraction of its cost.",
 )
-NODE_LIMIT = Option("node_limit", whole(1), None, "Stop after this many nodes of the tree.")
+NODE_LIMIT = Option("node_limit", whole(1), None, "Stop after this many nodes of the search tree.")
 TIGHTENING = Option("tightening", SWITCH, True, "Tighten bounds within the search; without it, only branch.")
 CHECKPOINT = Option("checkpoint", file(), None, "Save the search here as it goes.")
 CERTIFICATE = Option("certificate", file(), None, "Write a proof of the bounds, which sbb-lrqc verify checks.")
@@ -155,7 +160,7 @@ CUTOFF = Option(
     "cutoff",
     number("COST", "a cost", math.isfinite, "local"),
     None,
-    "Keep only the points that cost at most this, or at most a local solution's cost.",
+    "Keep only the points that cost at most this. With local, it is the cost of Ipopt's solution.",
 )
 STARTS = Option("starts", whole(1), 1, "How many starts to try: the flat start, and then random ones.")
 SEED = Option("seed", whole(0), 0, "Seed of the random starts.")
@@ -165,7 +170,7 @@ AXES = (  # each combination of their values is a row of a study
     SEGMENTS.listed("segments"),
     TANGENTS.listed("tangents"),
     ROTATION.listed("rotations"),
-    CLIQUES.listed("cliques", help="Rows with SDP constraints, or without. Give both flags for both."),
+    CLIQUES.listed("cliques", help="Run rows with SDP constraints. Give --no-cliques too for both kinds."),
     ENGINE.listed("engines"),
     ROUNDS.listed("rounds", kind=whole(0), default=0, help="Rounds of tightening before the bound; 0 is none."),
 )

@@ -62,7 +62,7 @@ def solve(
     """
     given = checked(OPTIONS["solve"], locals())
     if resume and checkpoint is None:
-        raise InputError("resume needs the checkpoint file to continue from")
+        raise InputError("resume needs the checkpoint to continue from, which is --checkpoint")
     if certificate is not None:
         _check_certificate(certificate, checkpoint)
     options, seconds, network = relaxation_of(given), allowed_seconds(time_limit), boundable(network)

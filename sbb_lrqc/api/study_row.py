@@ -10,6 +10,7 @@ from sbb_lrqc.api.signals import as_task
 from sbb_lrqc.api.solve import solve
 from sbb_lrqc.api.tighten import tighten
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.formats.build import islands_note
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import island_count
 from sbb_lrqc.nlp.solve import first_point
@@ -49,9 +50,11 @@ class RowTask:
             result, figures = self._run(network, base, budget)
         islands = island_count(network)
         split = islands > island_count(base.network)
+        assumed = " ".join(line for line in network.assumptions if line not in base.network.assumptions)
+        told = islands_note(islands) in assumed  # as it is when an island lacks a reference bus
         notes = [
-            f"The network splits into {islands} islands, and each must balance by itself." if split else None,
-            *(line for line in network.assumptions if line not in base.network.assumptions),
+            islands_note(islands) if split and not told else None,
+            assumed,
             result.message,
             figures.pop("message", None),
         ]

@@ -34,7 +34,10 @@ class Verdict:
 def check(network: Network, records: Iterator[Record]) -> Verdict:
     header = next(records, {})
     if field(header, "network", str) != network.hash:
-        raise InputError(f"it is the certificate of another problem than {network.name}, as that was loaded")
+        raise InputError(
+            f"it is the certificate of another problem; check that solve was given {network.name}, "
+            "with the same --objective, --flow-limit and --ignore"
+        )
     point = None if header.get("point") is None else _point(network, field(header, "point", dict))
     constraints = Constraints(_problem(network, header))
     return Verdict(_follow(constraints, field(header, "claim", float), records), point)

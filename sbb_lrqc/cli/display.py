@@ -35,6 +35,7 @@ class Display(logging.Handler):
         super().__init__(logging.WARNING)
         self._command, self._quiet = command, quiet
         self._target = options.get("gap", GAP.default) if command == "solve" else None
+        self._has_scenarios = any(options.get(name) for name in ("outages", "load_scales", "scenarios"))
         self._start, self._next_line = time.monotonic(), 0.0
         self._title, self._activity = (
             command,
@@ -101,8 +102,10 @@ class Display(logging.Handler):
         self._activity, self._bar = "", (done / total, f"{done} of {counted(total, 'row')}")
         if not self._quiet:
             (setting,) = setting_labels([row], everything=True).values()
-            outcome = f"{row_outcome(row)} in {duration(row.seconds)}"
-            self._line(f"[{done:{len(str(total))}}/{total}] {row.case}  {row.scenario or setting}: {outcome}", "dim")
+            label = row.scenario or ("as given" if self._has_scenarios else setting)
+            measure = "gap " if row.target_gap is None and row.gap is not None else ""
+            outcome = f"{measure}{row_outcome(row)} in {duration(row.seconds)}"
+            self._line(f"[{done:{len(str(total))}}/{total}] {row.case}  {label}: {outcome}", "dim")
 
     def _timed_line(self, seconds: float, text: str) -> None:
         self._next_line = seconds + min(max(seconds / 10, SHORTEST_PAUSE), LONGEST_PAUSE)

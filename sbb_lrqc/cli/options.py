@@ -54,7 +54,7 @@ def parameters(option: Option[Any]) -> Iterator[click.Option]:
     elif not option.several:
         yield click.Option(["/".join(names)], default=None, help=text)
     else:
-        for name, value, words in zip(names, (True, False), (text, ""), strict=True):
+        for name, value, words in zip(names, (True, False), (text, "Run rows without them."), strict=True):
             gather = partial(_gather, option.keyword, value)
             yield click.Option([name], is_flag=True, expose_value=False, callback=gather, help=words)
 

@@ -170,18 +170,22 @@ def _references(bus: Rows, generators: Generators, branches: Branches) -> Bools:
     return reference
 
 
+def islands_note(islands: int) -> str:
+    return f"The network splits into {islands} islands, and each must balance by itself."
+
+
 def _readings(network: Network, every_bus: Rows, bus: Rows, branch: Rows) -> Iterator[str]:
     """A sentence for each place where the matrices do not speak for themselves."""
     buses, root = network.buses, island_roots(network)
     loaded = every_bus.values[:, [Bus.PD, Bus.QD]].any(axis=1)
     unserved = every_bus.where((every_bus[Bus.BUS_TYPE] == BusType.NONE) & loaded)
     islands = len(np.unique(root))
-    split = f"The network falls into {islands} islands. " if islands > 1 else ""
+    split = f"{islands_note(islands)} " if islands > 1 else ""
     readings = (
         ("The type 0 of {} is read as a load bus.", BUS, buses.id[bus[Bus.BUS_TYPE] == _UNKNOWN_TYPE]),
         (f"{unserved[Bus.PD].sum():.6g} MW of load is not served, at isolated {{}}.", BUS, unserved[Bus.BUS_I]),
         (
-            split + "For want of a reference bus, the angle is held at {}.",
+            split + "In place of a missing reference bus, the angle is held at {}.",
             BUS,
             buses.id[buses.reference & (bus[Bus.BUS_TYPE] != BusType.REF)],
         ),

@@ -189,9 +189,9 @@ class CaseResult(Result):
         upper, lower = self.wording.amount(self.upper_bound, UP), self.wording.amount(self.lower_bound, DOWN)
         verb = self.wording.verb
         if self.lower_bound is None and self.upper_bound is None:
-            return "There is no operating point and no lower bound."
+            return "No operating point was found, and no lower bound was proven."
         if self.lower_bound is None:
-            return f"The best point found {verb}s {upper}; there is no lower bound."
+            return f"The best point found {verb}s {upper}, and no lower bound was proven."
         if self.upper_bound is None:
             return f"No operating point was found, and none can {verb} less than {lower}."
         return f"The best point found {verb}s {upper}, and none can {verb} less than {lower}."

@@ -23,12 +23,15 @@ class BoundResult(CaseResult):
     relaxed: RelaxedSolution | None = None
 
     def summary(self) -> Summary:
-        measures = {"distance to local": self.distance_to_local, "constraint violation": self.constraint_violation}
+        measures = {
+            "relaxed distance to local point": self.distance_to_local,
+            "relaxed constraint violation": self.constraint_violation,
+        }
         facts = {name: percent(value / 100) for name, value in measures.items() if value is not None}
         facts["best rotation"] = ABSENT if self.rotation is None else f"{self.rotation:g} degrees"
         if self.relaxed and self.relaxed.branch:
             worst = max(self.relaxed.branch, key=lambda branch: branch["inexactness"])
-            facts["most inexact"] = f"{worst['inexactness']:.1e} on branch {worst['row']}"
+            facts["largest relaxation error"] = f"{worst['inexactness']:.1e} per unit, on branch {worst['row']}"
         return self._summary(self._bracket(), facts=facts)
 
     def tables(self) -> dict[str, Rows]:

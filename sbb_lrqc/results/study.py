@@ -70,7 +70,7 @@ class StudyResult(Result):
         statuses = ", ".join(f"{n} {status}" for status, n in Counter(row.status for row in self.rows).most_common())
         split = sum(row.islands is not None for row in self.rows)
         notes = (
-            [f"The network splits in {counted(split, 'row')}; each island must then balance by itself."]
+            [f"In {counted(split, 'row')} the network splits into islands, and each must balance by itself."]
             if split
             else []
         )

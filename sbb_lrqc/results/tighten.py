@@ -48,13 +48,13 @@ class TightenResult(CaseResult):
             self._set(bounds=Bounds.of(self.network, self.original or self.network))
 
     def summary(self) -> Summary:
-        header = ["round", "V range", "angle range", "sign known", "lower bound", "gap", "solves", "time"]
+        header = ["round", "mean V range", "mean angle range", "signs known", "lower bound", "gap", "solves", "time"]
         rows = [
             [
                 *(
                     f"{r.round}{'' if r.complete else ' (part)'}",
                     f"{r.mean_vm_range:.4f}",
-                    f"{r.mean_angle_range:.2f}",
+                    f"{r.mean_angle_range:.2f} deg",
                     str(r.sign_definite),
                 ),
                 *(self.wording.amount(r.lower_bound, DOWN), gap_text(r.gap), str(r.solves), duration(r.seconds)),
@@ -84,7 +84,7 @@ class TightenResult(CaseResult):
         done = counted(last.round, "round")
         if not last.complete:
             done = f"{counted(last.round - 1, 'round')} and part of another" if last.round > 1 else "Part of one round"
-        return f"{done} cut voltage ranges by {vm:.1%} and angle ranges by {angle:.1%}."
+        return f"{done} narrowed voltage ranges by {vm:.1%} and angle ranges by {angle:.1%}."
 
     def _cutoff_meaning(self) -> str:
         if self.cutoff is None:

@@ -59,7 +59,7 @@ def test_every_outage_gets_a_verdict_and_one_that_splits_the_network_says_so():
     stranded, separate = rows["branch 1 (1-2) out"], rows["branch 5 (3-4) out"]  # bus 3 can supply itself
     assert (stranded.status, separate.status) == ("infeasible", "optimal")
     assert [name for name, row in rows.items() if row.islands == 2] == [stranded.scenario, separate.scenario]
-    assert "splits into 2 islands" in stranded.message
+    assert [row.message.count("2 islands") for row in (stranded, separate)] == [1, 1]
 
 
 @FORMATS

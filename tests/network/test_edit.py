@@ -74,7 +74,7 @@ def test_an_outage_that_splits_the_network_says_so():
     network = load(triangle())
     split = network.edit(branch={1: {"in_service": False}, 3: {"in_service": False}})
     assert (island_count(network), island_count(split)) == (1, 2)
-    assert split.assumptions[0].startswith("The network falls into 2 islands.")
+    assert split.assumptions[0].startswith("The network splits into 2 islands")
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_an_infeasible_page_draws_the_network_and_no_point(tmp_path):
 def test_a_page_needs_no_bounds_and_no_network(tmp_path):
     empty = {"solution": None, "upper_bound": None, "lower_bound": None, "history": (), "seconds_in": {}}
     page = Page(replace(saved("solve"), status="time_limit", **empty), tmp_path)
-    assert "Time ran out. There is no operating point and no lower bound." in page.text
+    assert "Time ran out. No operating point was found, and no lower bound was proven." in page.text
     assert page.links == []
 
 
