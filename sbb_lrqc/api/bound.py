@@ -44,7 +44,10 @@ def bound(
     cliques: bool | None = None,
     engine: str | None = None,
 ) -> BoundResult:
-    """One relaxation's safe lower bound, and its gap to a local solution. The default is `lrqc` without cliques."""
+    """One relaxation's safe lower bound, and its gap to a local solution. The default is `lrqc` without cliques.
+
+    `quality=False` skips the two measures, `distance_to_local` and `constraint_violation`.
+    """
     exit_if_terminated()
     options = relaxation_of(checked(OPTIONS["bound"], locals()))
     return run_aside(partial(_bound, boundable(network), options, time_limit, quality), allowed_seconds(time_limit))

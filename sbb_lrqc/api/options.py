@@ -1,4 +1,4 @@
-"""Every option, declared once. The functions' checks, the command line and its help come from here.
+"""Every option, declared once. The functions' checks, the command line and the manual's tables come from here.
 
 This file imports no solver, so that `--help` is quick.
 """

@@ -1,4 +1,9 @@
-"""A table of edits, read as spreadsheets save it. Each fault is reported with its row's number."""
+"""A table of edits, read as spreadsheets save it. Each fault is reported with its row's number.
+
+The cells may be parted by commas, semicolons or tabs. There may be a title above the header, empty rows, and more
+columns in any order. A number that could be read in two ways, such as 1,200, is refused unless the file's other
+numbers show which mark is its decimal one.
+"""
 
 import csv
 import io

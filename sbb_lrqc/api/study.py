@@ -78,6 +78,7 @@ def study(
     Each setting is one value or several. Before a bound come `rounds` of tightening, against a local solution's
     cost if `cutoff` is "local". `time_limit` is for each row. `output`, a .csv or .md file, gets each row as it
     ends, and the rows already in it are not run again. `progress(row, done, total)` hears of each new row.
+    Unless `engines` is given, a row in the file counts whichever engine made it.
     Ctrl-C returns the rows so far, with the status "interrupted".
     """
     arguments, began = dict(locals()), time.perf_counter()

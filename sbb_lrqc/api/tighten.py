@@ -47,7 +47,9 @@ def tighten(
 ) -> TightenResult:
     """Tighten the voltage and angle limits until nothing moves, or for `rounds`. The default is `lrqc`.
 
-    Without a cutoff no feasible point is lost. With one, a cost or "local", only dearer points are.
+    Without a cutoff no feasible point is lost. With one, a cost or "local", only dearer points are. "local" is
+    Ipopt's cost plus one part in a million. If no point is cheaper than the cutoff, the status is "converged", the
+    lower bound is the cutoff, and the limits are those of the last round that left any point.
     """
     given = checked(OPTIONS["tighten"], locals())
     options, seconds, network = relaxation_of(given), allowed_seconds(time_limit), boundable(network)

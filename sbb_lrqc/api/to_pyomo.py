@@ -36,6 +36,10 @@ def to_pyomo(
     """The AC problem or a relaxation as a Pyomo ConcreteModel, per unit and in radians.
 
     `vm_bounds`, by bus number, and `angle_bounds`, by branch row and in degrees, narrow the case's own limits.
+    The ends of DC line 1 are the generators "dc1_from" and "dc1_to".
+
+    A relaxation has exactly the constraints that `bound` solves, with names such as `active_balance[bus]`, and its
+    `va` is measured from the island's reference bus. The objective that another solver returns is not a safe bound.
     """
     if formulation not in FORMULATIONS:
         raise InputError(f"formulation must be one of {', '.join(FORMULATIONS)}, not {formulation!r}")

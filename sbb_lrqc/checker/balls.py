@@ -1,4 +1,8 @@
-"""Ball arithmetic on arrays. It rests on IEEE 754's +, −, ×, ÷ and √ alone, and on no library's sine or cosine."""
+"""Ball arithmetic on arrays. It rests on IEEE 754's +, −, ×, ÷ and √ alone, and on no library's sine or cosine.
+
+Rigorous libraries take one number at a time, and are too slow here. An overflow or an undefined value gives a lower
+bound of −∞.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,16 @@
-"""The constraints that may have a multiplier, as one matrix. Each row is linear in the monomials of the terms."""
+"""The constraints that may have a multiplier, as one matrix. Each row is linear in the monomials of the terms.
+
+Their numbers are part of the certificate's format, and docs/certificates.md lists those of the AC problem. The
+identities follow them, in this order. Each says that two terms' copies of one monomial differ by 0:
+
+    bus_w                 for each bus: w_i in the form, less w_i in the bus's term
+    angle_c, angle_s      for each pair: Re or Im of v_i conj(v_j) in the form, less V_i V_j cos θ or sin θ
+    angle_Vi, angle_Vj    for each pair: V_i or V_j in the bus's term, less the same in the angle's term
+    ratio_wi, ratio_wj    for each pair: w_i or w_j in the bus's term, less the same in the ratio's term
+    ratio_ViVj            for each pair: V_i V_j in the angle's term, less the same in the ratio's term
+
+That is how a certificate gets the strength of the solver's cuts and envelopes without naming any.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

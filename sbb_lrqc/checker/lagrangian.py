@@ -2,6 +2,9 @@
 
 That Lagrangian is a sum of terms, so it is at least the sum of their least values. Without the cost in it, a
 positive sum shows that there is no feasible point.
+
+Each coordinate of a box belongs to one term. On a slice of that coordinate, this term's least value is found again and
+the others are kept. Cuts of voltages apply first, then those of angles, and then those of ratios.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """A lower bound on a Hermitian form in the voltages, by completing squares: a Cholesky factorisation that never fails.
 
 For any pivot p > 0, the form is p |v_k + …|² + (H_kk − p) |v_k|² + a form without v_k. The square is dropped.
+With p = H_kk nothing is lost on a positive definite form, so semidefinite blocks cost a certificate no space.
 """
 
 import heapq

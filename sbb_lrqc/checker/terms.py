@@ -1,7 +1,19 @@
 """The least value of each kind of term on a box.
 
 Each kind in `MONOMIALS` has a method, which takes its monomials' coefficients in their order. Those have a row for
-each element in `at`, and a column for each Lagrangian.
+each element in `at`, and a column for each Lagrangian. The bounds hold for these reasons:
+
+- An output's term is a quadratic on an interval, plus a linear function of the height of its piecewise-linear cost.
+- An end's term a P + b Q is at least −rating · √(a² + b²) on the disc of its rating.
+- A loop's turns are a whole number within the range of Σ ±θ / 2π. They are 0 if all of its pairs are limited.
+- A bus's term is concave in P and Q, so a corner of their ranges is least. There, 1 / w lies below its secant in w,
+  which leaves a quadratic in V. If V may be 0 while the term divides by w, there is no bound.
+- An angle's term is linear in each voltage, so one of four corners is least. There, the least θ is at an end or in a
+  trough. The troughs are 2π apart, so only the first and the last matter.
+- A ratio's term a w_i + b w_j + c V_i V_j equals ½ (w_i + w_j) (a + b + (a − b) cos 2σ + c sin 2σ), where
+  σ = atan2(V_j, V_i), and each factor has a known range.
+
+All that the constraints have in the complex voltages is one Hermitian form, which `squares` bounds.
 """
 
 from dataclasses import dataclass

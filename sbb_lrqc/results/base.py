@@ -65,7 +65,10 @@ class Result:
         write_atomic(path, self.to_json())
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """A table such as "bus", "gen", "branch" or "rounds" as a DataFrame; by default the main one."""
+        """A table such as "bus", "gen", "branch" or "rounds" as a DataFrame; by default the main one.
+
+        The keys of `tables()` are the names that this result has.
+        """
         pandas, found = require("pandas", "to_pandas"), self.tables()
         name = table or next(iter(found), "bus")
         if name not in found:

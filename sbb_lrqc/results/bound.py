@@ -24,14 +24,14 @@ class BoundResult(CaseResult):
 
     def summary(self) -> Summary:
         measures = {
-            "relaxed distance to local point": self.distance_to_local,
-            "relaxed constraint violation": self.constraint_violation,
+            "relaxation's distance from the point": self.distance_to_local,
+            "relaxation's constraint violation": self.constraint_violation,
         }
         facts = {name: percent(value / 100) for name, value in measures.items() if value is not None}
         facts["best rotation"] = ABSENT if self.rotation is None else f"{self.rotation:g} degrees"
         if self.relaxed and self.relaxed.branch:
             worst = max(self.relaxed.branch, key=lambda branch: branch["inexactness"])
-            facts["largest relaxation error"] = f"{worst['inexactness']:.1e} per unit, on branch {worst['row']}"
+            facts["relaxation's largest error"] = f"{worst['inexactness']:.1e} per unit, on branch {worst['row']}"
         return self._summary(self._bracket(), facts=facts)
 
     def tables(self) -> dict[str, Rows]:
