@@ -171,3 +171,10 @@ def load_text(folder, text, name="three.m", **options):
     path = folder / name
     path.write_bytes(text if isinstance(text, bytes) else text.encode())
     return load(path, **options)
+
+
+def spread_case():
+    """The lines must burn spare reactive power. An uneven dispatch can do that, and the cheap even one cannot."""
+    case = triangle(0, gens=[(1, 200, 100, 0.04, 10), (2, 200, 100, 0.04, 10)])
+    case["gen"][:, 4], case["bus"][:, 11], case["bus"][:, 12] = 16, 1.01, (0.99, 0.99, 0.9)
+    return case

@@ -15,7 +15,8 @@ def header_record(problem: Problem, claim: float, point: OperatingPoint | None) 
     (i, j), loops = problem.pairs, problem.loops.tocoo()
     shape = _arrays(pair_i=i, pair_j=j, loop=loops.row, loop_pair=loops.col, loop_sign=loops.data.astype(int))
     found = point and _arrays(vm=point.vm, va=point.va, pg=point.pg, qg=point.qg)
-    return {"kind": "header", "network": problem.network.hash, "claim": claim, "point": found, **shape}
+    about = {"network": problem.network.hash, "early_loops": problem.early_loops}
+    return {"kind": "header", "claim": claim, "point": found, **about, **shape}
 
 
 def step_record(step: Step) -> Record:

@@ -59,7 +59,9 @@ class Journal:
         with _opening():
             journal = cls(problem, certificate, path.open("r+b"))
             try:
-                alike = read_record(journal._stream) == header_record(problem, 0.0, None)
+                # The early loops follow from the pairs, and a journal of format 1 has no others.
+                saved, own = read_record(journal._stream), header_record(problem, 0.0, None)
+                alike = all(saved.get(key) == own[key] for key in ("network", "pair_i", "pair_j"))
                 while alike and (note := read_record(journal._stream)) != {"kind": "mark", "seconds": seconds}:
                     journal._replay(note)
                 cause = None if alike else "was written for other cliques or another engine"

@@ -5,6 +5,7 @@ that is nowhere negative, and that becomes the pair's term. The cones add up to 
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +15,7 @@ from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.conic.builder import Rows
 from sbb_lrqc.conic.cones import Kind, spans
 from sbb_lrqc.network.model import HUGE_OUTPUT
+from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.relaxation import Relaxation
 
@@ -23,7 +25,8 @@ LARGEST = 1e30  # a greater dual is an engine's failure
 CONES = ("pair_cone", "clique")
 # The rows about branches and buses. Any other row that holds c or s is about one pair.
 NETWORK = (
-    *("active_balance", "reactive_balance", "injection"),
+    *("active_balance", "reactive_balance"),
+    *("injection", "injection_share", "injection_range", "injection_square"),
     *("thermal_limit", "ampacity", "current_limit", "current_cap"),
 )
 
@@ -38,12 +41,16 @@ def multipliers(
     """For each column of duals `z`. Tightening solves also give their objectives, and the coordinates of those."""
     m, program, z = relaxation.model, relaxation.program, np.where(abs(z) < LARGEST, z, 0.0)
     entries, kind = [], np.empty(len(z), dtype=int)
+    turning = np.zeros((m.layout.filled_box.pairs, z.shape[1]))  # the slope of each pair's rows in its θ
     for rows, (run, span) in zip(m.rows, spans(program.cones), strict=True):
         if run.kind is Kind.NONNEGATIVE:
             z[span] = np.maximum(z[span], 0.0)
         entries += [*_kept(m, rows, z[span]), *_shared_out(m, rows, z[span])]
+        if run.name == "angle_link" or run.name.startswith("sine"):
+            turning[rows.tags] += z[span] * _slopes(rows, m.va.columns[m.layout.edges.source[rows.tags]])
         kind[span] = 0 if run.name in CONES else 1 if run.name in NETWORK else 2
     cones, network, local = (program.matrix[at].T @ z[at] for at in (np.flatnonzero(kind == k) for k in range(3)))
+    entries += [*_round_loops(m, turning), *_supplies(m, constraints.problem.alone, network)]
 
     w, drop, cross, edges = m.w.columns[:, 0], m.drop.columns[:, 0], m.cross.columns[:, 0], m.layout.edges
     if objectives:  # an objective is left out of the Lagrangian, and so its coordinate's term is lower by that much
@@ -75,16 +82,12 @@ def _kept(m: Lifted, rows: Rows, z: Floats) -> Iterator[Entry]:
     branches, couplings, lines, inside = network.branches, network.couplings, network.dclines, m.region.generators
     exact, coupled = couplings.lower == couplings.upper, inside[couplings.generator]
     match name:
-        case "active_balance" | "reactive_balance":
-            part = "P" if name == "active_balance" else "Q"
-            supplied = np.isin(at, network.generators.bus)
-            yield from ((f"injection_{part}", at, z), (f"supply_{part}", at[supplied], z[supplied]))
+        case "active_balance":
+            yield "injection_P", at, z
+        case "reactive_balance":
+            yield "injection_Q", at, z
         case "injection":
             yield "bus_current", at, z
-            buses, first = np.unique(network.generators.bus, return_index=True)
-            _, here, generator = np.intersect1d(at, buses, return_indices=True)
-            for part, outputs in (("P", m.pg), ("Q", m.qg)):
-                yield f"supply_{part}", at[here], z[here] * _slopes(rows, outputs.columns[first[generator]], here)
         case "thermal_limit":
             rating = branches.rating[at % len(branches), None]
             yield from (("flow_P", at, -z[1::3] / rating), ("flow_Q", at, -z[2::3] / rating))
@@ -104,9 +107,6 @@ def _kept(m: Lifted, rows: Rows, z: Floats) -> Iterator[Entry]:
         case "piecewise_cost":
             at = np.flatnonzero(np.tile(inside, 2)[network.segments.output])
             yield "segment", at, z / m.height[m.piece_of[at], None]
-        case "angle_link":
-            closes = np.isin(at, closing := closing_pairs(m.layout.forest.paths))
-            yield "loop", closing.searchsorted(at[closes]), -z[closes]
 
 
 def _shared_out(m: Lifted, rows: Rows, z: Floats) -> Iterator[Entry]:
@@ -129,15 +129,37 @@ def _shared_out(m: Lifted, rows: Rows, z: Floats) -> Iterator[Entry]:
             yield "ratio_ViVj", at, -wj * np.tan(m.box.ratio.at(at)).sum(axis=0)[:, None]
 
 
-def closing_pairs(paths: sparse.csr_array) -> Ints:
-    """The pairs outside the spanning forest. Each closes one loop."""
-    return np.flatnonzero(np.bincount(paths.indices, minlength=paths.shape[1]) == 0)
+@lru_cache(maxsize=4)
+def loops_of(layout: Layout) -> tuple[Ints, sparse.csr_array]:
+    """The pairs that each close one loop, and those loops: through the spanning forest, or along a fill-in's walk."""
+    pairs, paths, count = layout.pairs, layout.forest.paths, layout.filled_box.pairs
+    walks = sparse.vstack([paths[pairs.source] - paths[pairs.target], layout.fill_walks], format="csr")
+    in_forest = np.bincount(paths.indices, minlength=count) > 0
+    closing = np.flatnonzero(~in_forest & (np.diff(walks.indptr) > 0))
+    walks.resize(count, count)
+    return closing, sparse.csr_array(sparse.eye_array(count, format="csr") - walks)[closing]
 
 
-def _slopes(rows: Rows, columns: Ints, chosen: Ints | slice = slice(None)) -> Floats:
-    """Each chosen row's coefficient of its own entry of `columns`, as a column."""
-    entries = rows.entries[chosen]
-    return (entries.coefs * (entries.columns == columns)).sum(axis=1, keepdims=True)
+def _round_loops(m: Lifted, slopes: Floats) -> Iterator[Entry]:
+    """The multipliers of the loops that give each pair's term this slope in its θ."""
+    (closing, loops), own = loops_of(m.layout), len(m.layout.pairs)
+    early = closing.searchsorted(own)
+    late = -slopes[closing[early:]]
+    yield "late_loop", np.arange(len(late)), late
+    yield "loop", np.arange(early), -(slopes + loops[early:].T @ late)[closing[:early]]
+
+
+def _supplies(m: Lifted, alone: Ints, slopes: Floats) -> Iterator[Entry]:
+    """What the rows about a bus, which have these slopes, take from the terms of its generators."""
+    buses, first = np.unique(m.network.generators.bus, return_index=True)
+    yield from ((f"supply_{part}", buses, slopes[x.columns[first, 0]]) for part, x in (("P", m.pg), ("Q", m.qg)))
+    _, at, square = np.intersect1d(alone, m.squared, return_indices=True)
+    yield "supply_square", at, slopes[m.square.columns[square, 0]] / m.size[square, None] ** 2
+
+
+def _slopes(rows: Rows, columns: Ints) -> Floats:
+    """Each row's coefficient of its own entry of `columns`, as a column."""
+    return (rows.entries.coefs * (rows.entries.columns == columns)).sum(axis=1, keepdims=True)
 
 
 def _gathered(constraints: Constraints, entries: list[Entry]) -> Multipliers:

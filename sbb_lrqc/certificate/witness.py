@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.certificate.encoding import step_record
-from sbb_lrqc.certificate.multipliers import closing_pairs, multipliers
+from sbb_lrqc.certificate.multipliers import loops_of, multipliers
 from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.checker.lagrangian import Cuts, Step, prove
 from sbb_lrqc.checker.problem import Problem
@@ -69,11 +68,10 @@ class Solves:
 class Witness:
     @np.errstate(all="ignore")
     def __init__(self, layout: Layout) -> None:
-        self._root, pairs, paths = layout.filled_box, layout.pairs, layout.forest.paths
-        closing, ends = closing_pairs(paths), np.array([layout.edges.source, layout.edges.target])
-        loops = (sparse.eye_array(len(pairs), format="csr") - paths[pairs.source] + paths[pairs.target])[closing]
-        loops.resize(len(closing), self._root.pairs)
-        self.problem = Problem(layout.network, ends[:, : self._root.pairs], loops)
+        self._root = layout.filled_box
+        ends = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
+        closing, loops = loops_of(layout)
+        self.problem = Problem(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
         self._constraints, self._widest = Constraints(self.problem), self.problem.box
 
     @np.errstate(all="ignore")

@@ -26,10 +26,10 @@ from sbb_lrqc.checker.problem import Currents, Problem, same
 # Each kind of term has its own copy of its monomials. The form's are Re and Im of v_i conj(v_j), for i ≤ j.
 MONOMIALS = {
     "constant": ("1",),
-    "output": ("x", "height"),
+    "output": ("x", "height", "xx"),
     "end": ("P", "Q"),
     "loop": ("turns",),
-    "bus": ("V", "w", "1/w", "SS/w", "P", "Q"),
+    "bus": ("V", "w", "1/w", "SS/w", "P", "Q", "PP"),
     "angle": ("Vi", "Vj", "ViVj", "c", "s", "θ"),
     "ratio": ("wi", "wj", "ViVj"),
     "form": ("re", "im"),
@@ -49,7 +49,7 @@ class Part(NamedTuple):
 def rows_of(problem: Problem) -> Iterator[tuple[str, int, str, list[Part]]]:
     """Each family of constraints, in the order of their numbers: its name, its size, its relation and its parts."""
     network, ends, injected, (i, j) = problem.network, problem.ends, problem.injected, problem.pairs
-    couplings, lines, segments, loops = network.couplings, network.dclines, network.segments, problem.loops.tocoo()
+    couplings, lines, segments = network.couplings, network.dclines, network.segments
     n, generators = len(network.buses), len(network.generators)
 
     def each(kind: str, monomial: str, elements: Ints, coefficient: Any = 1.0) -> Part:
@@ -73,6 +73,10 @@ def rows_of(problem: Problem) -> Iterator[tuple[str, int, str, list[Part]]]:
         a, b = same(currents.owner)
         return form(currents.owner[a], currents.bus[a], currents.bus[b], -currents.y[a] * currents.y[b].conj())
 
+    def round_loops(at: Ints) -> list[Part]:
+        steps = problem.loops[at].tocoo()
+        return [Part(steps.row, "angle", "θ", steps.col, steps.data), each("loop", "turns", at, -TURN)]
+
     buses, sides, pairs = np.arange(n), np.arange(len(ends.home)), np.arange(len(i))
     for name, turn, shift in (("P", 1, 0), ("Q", -1j, 1)):
         supplied = Part(network.generators.bus, "output", "x", np.arange(generators) + shift * generators, 1.0)
@@ -94,8 +98,7 @@ def rows_of(problem: Problem) -> Iterator[tuple[str, int, str, list[Part]]]:
     yield "dcline", len(lines), "= 0", [each("output", "x", lines.target), sent, constant(lines.loss0)]
     line = [each("output", "x", segments.output, -segments.slope), constant(-segments.intercept)]
     yield "segment", len(segments), "≥ 0", [each("output", "height", segments.output), *line]
-    turns = each("loop", "turns", np.arange(loops.shape[0]), -TURN)
-    yield "loop", loops.shape[0], "= 0", [Part(loops.row, "angle", "θ", loops.col, loops.data), turns]
+    yield "loop", problem.early_loops, "= 0", round_loops(np.arange(problem.early_loops))
 
     # Two copies of one monomial are equal. The multiplier moves that much of it into the term that is named first.
     for kind, monomial, elements, original in (
@@ -109,6 +112,14 @@ def rows_of(problem: Problem) -> Iterator[tuple[str, int, str, list[Part]]]:
         ("ratio", "ViVj", pairs, [each("angle", "ViVj", pairs)]),
     ):
         yield f"{kind}_{monomial}", len(elements), "= 0", [*original, each(kind, monomial, elements, -1.0)]
+
+    # Format 2 added these. They come last, so that the steps of format 1 keep their numbers.
+    late = np.arange(problem.early_loops, problem.loops.shape[0])
+    yield "late_loop", len(late), "= 0", round_loops(late)
+    bus = network.generators.bus[problem.alone]
+    load = Ball.of(problem.demand[bus])
+    squared = [each("bus", "PP", bus, -1.0), each("bus", "P", bus, load * -2.0), constant(-load.square())]
+    yield "supply_square", len(bus), "≥ 0", [each("output", "xx", problem.alone), *squared]
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ class Problem:
     network: Network
     pairs: Ints  # two rows of buses, i and j
     loops: sparse.csr_array  # closed walks: +1 for a pair that is walked from i to j, and −1 for the other way
+    early_loops: int  # how many of them have their constraints before the identities
 
     @cached_property
     def ends(self) -> Currents:
@@ -55,6 +56,12 @@ class Problem:
         """For each output, the balance that it enters: P at each bus, and then Q."""
         bus = self.network.generators.bus
         return np.r_[bus, bus + len(self.network.buses)]
+
+    @cached_property
+    def alone(self) -> Ints:
+        """The generators that share their bus with no other."""
+        bus = self.network.generators.bus
+        return np.flatnonzero(np.bincount(bus)[bus] == 1)
 
     @cached_property
     def demand(self) -> Floats:

@@ -108,7 +108,9 @@ def _problem(network: Network, header: Record) -> Problem:
     incidence = sparse.csr_array((np.repeat([1, -1], len(i)), places), shape=(len(i), buses))
     closed = np.isin(loops.data, (-1, 1)).all() and not (loops @ incidence).count_nonzero()
     _require(bool(closed), "The header has a loop that is not closed.")
-    return Problem(network, pairs, loops.astype(float))
+    early = field(header, "early_loops", int) if "early_loops" in header else loops.shape[0]
+    _require(0 <= early <= loops.shape[0], "The header counts loops that it does not have.")
+    return Problem(network, pairs, loops.astype(float), early)
 
 
 def _point(network: Network, record: Record) -> OperatingPoint:

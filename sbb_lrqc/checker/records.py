@@ -14,7 +14,7 @@ from sbb_lrqc.checker.constraints import Multipliers
 from sbb_lrqc.checker.lagrangian import Cuts, Step
 from sbb_lrqc.errors import InputError
 
-TITLE, VERSION = b"sbb-lrqc certificate ", b"1\n"
+TITLE, VERSION = b"sbb-lrqc certificate ", b"2\n"
 FRAME = struct.Struct("<II")
 LARGEST_FILE, LARGEST_RECORD, MOST_LAGRANGIANS = 2**35, 2**28, 128
 
@@ -33,8 +33,8 @@ def read_records(stream: BinaryIO) -> Iterator[Record]:
     """All but the last, which only shows that the file is whole."""
     if stream.read(len(TITLE)) != TITLE:
         raise InputError("not a certificate of sbb-lrqc")
-    if stream.read(len(VERSION)) != VERSION:
-        raise InputError("its format is not version 1, which is all that this checker reads")
+    if stream.read(len(VERSION)) not in (b"1\n", VERSION):
+        raise InputError("its format is not version 1 or 2, which are all that this checker reads")
     if (size := stream.seek(0, os.SEEK_END)) > LARGEST_FILE:
         raise InputError(f"a certificate may have at most {LARGEST_FILE >> 30} GiB")
     stream.seek(size - len(END))

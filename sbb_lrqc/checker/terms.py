@@ -8,6 +8,8 @@ each element in `at`, and a column for each Lagrangian. The bounds hold for thes
 - A loop's turns are a whole number within the range of Σ ±θ / 2π. They are 0 if all of its pairs are limited.
 - A bus's term is concave in P and Q, so a corner of their ranges is least. There, 1 / w lies below its secant in w,
   which leaves a quadratic in V. If V may be 0 while the term divides by w, there is no bound.
+- With a P² of its own, a bus's term is still concave in w, f V apart, for any P and Q. So it lies above every line in w
+  that is below its least values at w's two limits.
 - An angle's term is linear in each voltage, so one of four corners is least. There, the least θ is at an end or in a
   trough. The troughs are 2π apart, so only the first and the last matter.
 - A ratio's term a w_i + b w_j + c V_i V_j equals ½ (w_i + w_j) (a + b + (a − b) cos 2σ + c sin 2σ), where
@@ -37,8 +39,8 @@ class Terms:
     def constant(self, value: Ball) -> Floats:
         return value.lower
 
-    def output(self, slope: Ball, weight: Ball) -> Floats:
-        """The output's cost, + slope · x + weight · the height of its piecewise-linear cost."""
+    def output(self, slope: Ball, weight: Ball, square: Ball) -> Floats:
+        """The output's cost, + slope · x + weight · the height of its piecewise-linear cost + square · x²."""
         network, (low, high) = self.problem.network, self.problem.outputs
         costs, segments, at = network.polynomials, network.segments, self.at[:, None]
         lines = Ball.of(np.array([low, high])[:, segments.output]) * segments.slope + segments.intercept
@@ -47,6 +49,7 @@ class Terms:
         np.maximum.at(heights[1], segments.output, lines.upper.max(axis=0))
         pieced = least_linear(weight + self.costed * np.isin(at, segments.output), *heights[:, at])
         a, b, c = (self.costed * column[at] for column in (costs.quadratic, costs.linear, costs.constant))
+        a = np.where((square.mid == 0) & (square.rad == 0), a, (square + a).lower)
         return (Ball.of(least_quadratic(a, slope + b, low[at], high[at])) + pieced + c).lower
 
     def end(self, p: Ball, q: Ball) -> Floats:
@@ -63,8 +66,8 @@ class Terms:
         winds = np.bincount(walks.row, ~self.problem.limited[walks.col], len(self.at)) > 0
         return least_linear(slope, *np.where(winds, [np.ceil(low.lower), np.floor(high.upper)], 0.0)[..., None])
 
-    def bus(self, f: Ball, a: Ball, inverse: Ball, apparent: Ball, p: Ball, q: Ball) -> Floats:
-        """f V + a w + p P + q Q + (inverse + apparent · |S|²) / w. It is concave in P and Q, and 1 / w is convex."""
+    def bus(self, f: Ball, a: Ball, inverse: Ball, apparent: Ball, p: Ball, q: Ball, square: Ball) -> Floats:
+        """f V + a w + p P + q Q + square · P² + (inverse + apparent · |S|²) / w."""
         vm, limits = self._own("bus"), self.problem.injections.reshape(2, 2, -1)[..., self.at, None]
         active, reactive = Ball.of(limits[:, None, 0]), Ball.of(limits[None, :, 1])
         inverse_, apparent_ = np.minimum(inverse.lower, 0.0), np.minimum(apparent.lower, 0.0)
@@ -72,7 +75,17 @@ class Terms:
         pull = ((active.square() + reactive.square()) * apparent_ + inverse_) * (w[0] * w[1]).inverse()
         pull = pull.only((inverse_ < 0) | (apparent_ < 0))  # the secant of 1 / w is (w̲ + w̄ − w) / (w̲ w̄)
         corners = p * active + q * reactive + pull * (w[0] + w[1]) + least_quadratic((a - pull).lower, f, *vm)
-        return corners.lower.min(axis=(0, 1))
+        least, curved = corners.lower.min(axis=(0, 1)), (square.mid != 0) | (square.rad != 0)
+        if not curved.any():
+            return least
+
+        over_w, active_, reactive_ = w.inverse(), limits[:, 0, None], limits[:, 1, None]
+        bend = (over_w * apparent_).only(apparent_ < 0)
+        ends = (over_w * inverse_).only(inverse_ < 0) + least_quadratic((bend + square).lower, p, *active_)
+        ends += least_quadratic(bend.lower, q, *reactive_)
+        slope = np.nan_to_num((ends.mid[1] - ends.mid[0]) / (w.mid[1] - w.mid[0]), posinf=0.0, neginf=0.0)
+        line = Ball.of((ends - w * slope).lower.min(axis=0)) + least_quadratic((a + slope).lower, f, *vm)
+        return np.where(curved, line.lower, least)
 
     def angle(self, f: Ball, g: Ball, product: Ball, c: Ball, s: Ball, h: Ball) -> Floats:
         """f V_i + g V_j + V_i V_j (product + c cos θ + s sin θ) + h θ. It is linear in each voltage."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.network.model import Network
@@ -24,6 +25,13 @@ class Interval(NamedTuple):
 
     def at(self, index: Ints | slice) -> "Interval":
         return Interval(self.lower[index], self.upper[index])
+
+
+def whole_turns(walks: sparse.csr_array, steps: Interval, theta: Interval) -> tuple[Floats, Bools]:
+    """The least k in walks @ steps = θ + 2πk that the ranges allow, and whether they allow no other."""
+    middle, half = walks @ steps.middle - theta.middle, (abs(walks) @ steps.width + theta.width) / 2 + 1e-9
+    turns = np.ceil((middle - half) / (2 * np.pi))
+    return turns, np.floor((middle + half) / (2 * np.pi)) <= turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,14 +105,9 @@ class Box:
         """
         turns, known, at = np.zeros(len(pairs)), forest.linked.copy(), np.flatnonzero(~forest.linked)
         if len(at):
-            loop, theta = (
-                forest.paths[pairs.source[at]] - forest.paths[pairs.target[at]],
-                self.first_pairs(len(pairs)).theta,
-            )
-            middle = loop @ theta.middle - theta.middle[at]
-            half = (abs(loop) @ theta.width + theta.width[at]) / 2 + 1e-9
-            turns[at] = np.ceil((middle - half) / (2 * np.pi))
-            known[at] = np.floor((middle + half) / (2 * np.pi)) <= turns[at]
+            theta = self.theta.at(slice(len(pairs)))
+            walks = forest.paths[pairs.source[at]] - forest.paths[pairs.target[at]]
+            turns[at], known[at] = whole_turns(walks, theta, theta.at(at))
         return turns, known
 
     def __eq__(self, other: object) -> bool:

@@ -10,6 +10,8 @@ from scipy.sparse import csgraph
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.network.model import Network
 
+LONGEST_WALK = 16  # pairs. It bounds the search, and a longer walk seldom has a known winding
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
@@ -116,3 +118,22 @@ def spanning_forest(network: Network, pairs: Pairs) -> Forest:
     linked = pairs.limited.copy()
     linked[edges] = True
     return Forest(root, sparse.csr_array(paths), linked)
+
+
+def shortest_walks(buses: int, pairs: Pairs, source: Ints, target: Ints) -> sparse.csr_array:
+    """θ_source − θ_target = walks @ θ_pairs, up to whole turns. A row is empty if its buses are too far apart."""
+    graph = sparse.csr_array((np.arange(len(pairs)) + 1, (pairs.source, pairs.target)), shape=(buses, buses))
+    graph = graph - graph.T  # 1 + the pair, negative against its direction
+    steps = [np.zeros((2, 0), dtype=int)]
+    for chunk in np.array_split(np.argsort(source), 1 + len(source) // 1000):  # to bound the memory
+        starts, which = np.unique(source[chunk], return_inverse=True)
+        _, before = csgraph.dijkstra(
+            sparse.csr_matrix(abs(graph)), indices=starts, unweighted=True, limit=LONGEST_WALK, return_predecessors=True
+        )
+        here = target[chunk]
+        while (going := before[which, here] >= 0).any():
+            chunk, which, here = chunk[going], which[going], here[going]
+            steps.append(np.array([chunk, graph[before[which, here], here]]))
+            here = before[which, here]
+    row, pair = np.hstack(steps)
+    return sparse.csr_array((np.sign(pair) * 1.0, (row, abs(pair) - 1)), shape=(len(source), len(pairs)))

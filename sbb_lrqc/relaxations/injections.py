@@ -5,44 +5,109 @@ a relaxed solution can mix voltages that no power flow would allow. |I|² is lin
 so the cut exists wherever all of those are joined by edges.
 """
 
-import numpy as np
+from dataclasses import dataclass
 
-from sbb_lrqc.arrays import Ints
+import numpy as np
+from scipy import sparse
+
+from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.conic.affine import Affine
-from sbb_lrqc.relaxations.lifted import Lifted
+from sbb_lrqc.conic.program import ROUNDING
+from sbb_lrqc.network.box import Interval
+from sbb_lrqc.relaxations.lifted import IMPLIED, Lifted
 
 # Extra slack, relative to the bus's admittance. Without it, a bus that injects nothing leaves the program no interior.
 ROOM = 3e-7
+_APART = 1e-5  # the least range that a row is divided by
+
+
+@dataclass(frozen=True, eq=False)
+class Injections:
+    """Of the buses that can have the cut."""
+
+    at: Ints
+    current: Affine  # |I|², less the room
+    power: Affine
+    active: Interval  # the range of P, and of Q
+    reactive: Interval
+    square: Ints  # among the squared outputs, that of the bus's only generator; or −1
 
 
 def injection_cuts(m: Lifted) -> None:
-    """|I|² / w = (P / w)² + (Q / w)², and each square lies below its secant."""
-    if (kept := m.region.kept.get("injections")) is None:
-        kept = m.region.kept["injections"] = _currents(m)
-    at, current, power = kept
-    bus, buses, vm = np.tile(m.network.generators.bus, 2), m.network.buses, m.box.vm.at(at)
-    group = bus + len(buses) * (np.arange(len(bus)) >= len(m.pg))
-    supply = np.array([np.bincount(group, limit, 2 * len(buses)) for limit in m.layout.outputs]).reshape(2, 2, -1)
-    net = (supply - [buses.demand.real, buses.demand.imag])[..., at]
+    """|I|² = P² / w + Q² / w, and each part lies below two planes."""
+    if (buses := m.region.kept.get("injections")) is None:
+        buses = m.region.kept["injections"] = _injections(m)
+    alive = m.box.vm.lower[buses.at] > 0
+    w, limits = m.w[buses.at], np.where(alive, m.box.vm.at(buses.at), 1.0) ** 2
+    hidden = 16 * (np.array([buses.active, buses.reactive]) ** 2).max(axis=1).sum(axis=0) * limits[1] / limits[0] ** 2
+    reactive = _planes(buses.power.imag, buses.reactive, w, limits)
 
-    alive = vm.lower > 0
-    per_w = net[:, None] / np.where(alive, vm, 1.0)[None, :, None] ** 2
-    lower, upper = per_w.min(axis=(0, 1)), per_w.max(axis=(0, 1))
-    secant = (lower + upper)[0] * power.real + (lower + upper)[1] * power.imag - (lower * upper).sum(axis=0) * m.w[at]
-    size = abs(m.layout.admittance[at]).max(axis=1).toarray().ravel() if len(at) else np.zeros(0)
-    hidden = 8 * (np.maximum(abs(lower), abs(upper)) ** 2).sum(axis=0) * vm.upper**2
-    m.nonnegative("injection", at[alive], (secant - current + ROOM * size)[alive], hidden[alive])
+    def cut(at: Bools, active: Affine) -> None:
+        for rows, plane in reactive:
+            slack = active + (plane - buses.current)[at]
+            m.nonnegative("injection", buses.at[at & rows], slack[rows[at]], hidden[at & rows])
+
+    costed = alive & (buses.square >= 0)
+    for rows, plane in _planes(buses.power.real, buses.active, w, limits):
+        cut(at := rows & alive & ~costed, plane[at])
+    cut(costed, _costed_square(m, buses.square[costed]))
 
 
-def _currents(m: Lifted) -> tuple[Ints, Affine, Affine]:
-    """The buses that can have the cut, with their |I|² and their net injection."""
-    at = np.flatnonzero(m.region.balanced & m.region.closed_stars)
-    y = m.layout.admittance[at]
+def _planes(x: Affine, x_range: Interval, w: Affine, limits: Floats) -> list[tuple[Bools, Affine]]:
+    """The concave envelope of x² / w, as planes and the buses that need each. For a fixed x the two are one."""
+    (low, high), squares = x_range, np.sort(np.array(x_range) ** 2, axis=0)
+    square, inverse = (low + high) * x - low * high, (limits[0] + limits[1] - w) / (limits[0] * limits[1])
+    first, second = (square / limits[k] + squares[k] * (inverse - 1 / limits[k]) for k in (0, 1))
+    return [(np.ones(len(low), dtype=bool), first), (high > low, second)]
+
+
+def _costed_square(m: Lifted, squares: Ints) -> Affine:
+    """At least P² / w, from the square that the generator's cost pays for. So a spread of its output is not free.
+
+    1 / w lies below its secant, which mixes w's two limits. Each limit takes its share of y and of y², where y is the
+    output scaled to [−1, 1].
+    """
+    output = m.squared[squares]
+    bus, limits = m.network.generators.bus[output], m.layout.outputs.at(output)
+    half, one = limits.width / 2 + ROUNDING * abs(np.array(limits)).sum(axis=0), np.ones(len(bus))
+    centre, y = limits.middle - m.network.buses.demand.real[bus], (m.pg[output] - limits.middle) / half
+    yy = (m.square[squares] * m.size[squares] ** 2 - 2 * limits.middle * m.pg[output] + limits.middle**2) / half**2
+    low, high = np.array(m.box.vm.at(bus)) ** 2 * [[1 - _APART], [1 + _APART]]
+    share, y_share = (m.w[bus] - low) / (high - low), m.add_variables("y_high", bus, -one, one, IMPLIED)
+    total = Affine.fixed(0 * one)
+    for name, limit, weight, part in (("low", low, 1 - share, y - y_share), ("high", high, share, y_share)):
+        square = m.add_variables(f"yy_{name}", bus, 0 * one, one, IMPLIED)
+        m.squares_at_most("injection_share", bus, square, weight, part)
+        m.nonnegative("injection_range", bus, weight - square)
+        total, yy = total + (centre**2 * weight + 2 * centre * half * part + half**2 * square) / limit, yy - square
+    m.nonnegative("injection_square", bus, yy)
+    return total
+
+
+def _injections(m: Lifted) -> Injections:
+    at, generators, buses = np.flatnonzero(m.region.balanced & m.region.closed_stars), m.network.generators, m.box.buses
+    demand, y = m.network.buses.demand, m.layout.admittance[at]
+    group = np.r_[generators.bus, generators.bus + buses]
+    supply = np.array([np.bincount(group, limit, 2 * buses) for limit in m.layout.outputs]).reshape(2, 2, -1)
+    net = (supply - [demand.real, demand.imag])[..., at]
+
+    square, own = np.full(buses, -1), np.flatnonzero(m.squared < len(generators))
+    own = own[m.layout.outputs.width[m.squared[own]] > _APART]
+    square[generators.bus[m.squared[own]]] = own
+    square[np.bincount(generators.bus, minlength=buses) > 1] = -1
+    size = abs(y).max(axis=1).toarray().ravel() if len(at) else np.zeros(0)
+    power = (m.pg + 1j * m.qg).sum_into(generators.bus, buses) - demand
+    return Injections(
+        at, _currents(m, y) - ROOM * size, power[at], Interval(*net[:, 0]), Interval(*net[:, 1]), square[at]
+    )
+
+
+def _currents(m: Lifted, y: sparse.csr_array) -> Affine:
+    """|y v|², for each row y."""
     counts = np.diff(y.indptr)
-    owner = np.repeat(np.arange(len(at)), counts**2)
+    owner = np.repeat(np.arange(len(counts)), counts**2)
     first, second = np.divmod(np.arange(len(owner)) - (np.cumsum(counts**2) - counts**2)[owner], counts[owner])
     a, b = y.indptr[owner] + first, y.indptr[owner] + second
     owner, a, b = owner[a <= b], a[a <= b], b[a <= b]
     terms = (m.entry(y.indices[a], y.indices[b]) * (np.where(a < b, 2, 1) * y.data[a] * y.data[b].conj())).real
-    power = (m.pg + 1j * m.qg).sum_into(m.network.generators.bus, len(m.network.buses)) - m.network.buses.demand
-    return at, terms.sum_into(owner, len(at)), power[at]
+    return terms.sum_into(owner, len(counts))

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from sbb_lrqc.arrays import Complexes, Floats, Ints
+from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.envelopes.arc import trig_bounds
 from sbb_lrqc.envelopes.volume import least_volume_rotations
-from sbb_lrqc.network.box import Box, Interval
+from sbb_lrqc.network.box import Box, Interval, whole_turns
 from sbb_lrqc.network.cliques import chordal_cliques, clique_work, maximal, star_cliques
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
+from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, shortest_walks, spanning_forest
 from sbb_lrqc.relaxations.limits import SLACK, output_limits, series_drops
 from sbb_lrqc.relaxations.options import RelaxationOptions
 
@@ -23,6 +23,7 @@ from sbb_lrqc.relaxations.options import RelaxationOptions
 # Clarabel's work grows as size⁶, so it gets smaller ones.
 NATIVE_CLIQUES, OTHER_CLIQUES = ((40, 4, 3), 2.5e7), ((5, 4, 3), 4e5)
 LARGEST_STAR_CLIQUE = 30
+_UNSTARRED = ("forest", "outputs", "admittance", "fill_walks", "_chordal")  # slow to find, and the same with any stars
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +85,26 @@ class Layout:
     @cached_property
     def filled_box(self) -> Box:
         """The box with the fill-in pairs of the cliques too. Stars do not change it."""
-        return self.box.with_pairs(*np.array(list(self._chordal[1]), dtype=int).reshape(-1, 2).T)
+        return self.box.with_pairs(*self._fill)
 
     def with_stars(self, stars: tuple[int, ...]) -> "Layout":
         if stars == self.stars:
             return self
         starred = replace(self, stars=stars)
-        vars(starred).update({name: getattr(self, name) for name in ("forest", "outputs", "admittance", "_chordal")})
+        vars(starred).update({name: getattr(self, name) for name in _UNSTARRED})
         return starred
+
+    @cached_property
+    def fill_walks(self) -> sparse.csr_array:
+        """For each fill-in pair of the box, a walk between its buses along the network's pairs."""
+        return shortest_walks(self.box.buses, self.pairs, *self._fill)
+
+    def windings(self, box: Box) -> tuple[Floats, Bools]:
+        """`Box.windings`, for the fill-in pairs too."""
+        own, (turns, known) = len(self.pairs), box.windings(self.pairs, self.forest)
+        walks, steps = self.fill_walks[: box.pairs - own], np.array(box.theta)[:, :own] + 2 * np.pi * turns
+        more, single = whole_turns(walks, Interval(*steps), box.theta.at(slice(own, None)))
+        return np.r_[turns, more], np.r_[known, single & (np.diff(walks.indptr) > 0) & (abs(walks) @ ~known == 0)]
 
     def buses_of(self, box: Box) -> Ints:
         """Two rows: the buses that each coordinate of `box` is about."""
@@ -154,6 +167,10 @@ class Layout:
             if clique_work(cliques) <= most_work:
                 break
         return cliques, {ends: length for ends, length in lengths.items() if ends not in self._lengths}
+
+    @property
+    def _fill(self) -> Ints:
+        return np.array(list(self._chordal[1]), dtype=int).reshape(-1, 2).T
 
     @cached_property
     def _with_stars(self) -> tuple[list[tuple[int, ...]], dict[tuple[int, int], float]]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.conic.cones import spans
 from sbb_lrqc.conic.engine import Answer, Goal
 from sbb_lrqc.conic.engines.catalogue import ENGINES
 from sbb_lrqc.conic.program import Objective, Program
@@ -81,14 +80,6 @@ class Relaxation:
             own = slice(len(m.theta))
             variance[own] += np.angle(product[own] * np.exp(-1j * m.theta.value(x))) ** 2
         return variance
-
-    def cut_duals(self, z: Floats) -> Floats:
-        """For each pair of the box, the duals of the cuts that limit its variance, added up."""
-        total = np.zeros(self.model.box.pairs)
-        for rows, (run, span) in zip(self.model.rows, spans(self.program.cones), strict=True):
-            if run.name in ("lifted_cut_lower", "lifted_cut_upper", "ratio_cut"):
-                total[rows.tags] += np.maximum(z[span], 0.0)
-        return total
 
     def _typical_cost(self) -> float:
         """The size of the cost if the generators shared the demand in proportion to their capacity."""

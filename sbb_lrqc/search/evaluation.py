@@ -27,7 +27,7 @@ class Step(Enum):
     RELAX = auto()  # the working formulation, which guides tightening
     STRENGTHEN = auto()  # the strong formulation, for its bound
     TIGHTEN = auto()
-    CONCLUDE = auto()  # the envelopes too, once tightening has stalled
+    CONCLUDE = auto()  # the hulls too, once tightening has stalled
 
 
 class Evaluation:
@@ -108,7 +108,7 @@ class Evaluation:
         return self._conclude()
 
     def _conclude(self) -> Relax | None:
-        return None if self.final else self._relax(Step.CONCLUDE, replace(self._strengthening.working, envelopes=True))
+        return None if self.final else self._relax(Step.CONCLUDE, replace(self._strengthening.working, hulls=True))
 
     def _relax(self, step: Step, form: Formulation) -> Relax | None:
         if step in self.running.values():

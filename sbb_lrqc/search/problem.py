@@ -9,6 +9,7 @@ import numpy as np
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.cliques import clique_work
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.relaxations.angles import sine_envelopes
 from sbb_lrqc.relaxations.catalogue import BLOCKS, COMMON, CUTS
 from sbb_lrqc.relaxations.injections import injection_cuts
 from sbb_lrqc.relaxations.layout import Layout
@@ -25,7 +26,8 @@ class Formulation:
     """What a solve has beyond the cones on pairs and the cuts."""
 
     cliques: bool = True  # if the options allow them
-    envelopes: bool = False  # the rest of the chosen relaxation
+    envelopes: bool = False  # the linear ones on angles
+    hulls: bool = False  # the rest of the chosen relaxation
     stars: tuple[int, ...] = ()  # buses that get a clique with all their neighbours
 
 
@@ -40,13 +42,14 @@ class Problem:
         self.layout = layout = Layout(replace(network, source={}), options)
         self.box = layout.filled_box
         self.has_cliques = options.cliques or options.relaxation == "sdp"
-        # Without cliques, only the envelopes tie the angles together round a loop.
-        self.first = Formulation(envelopes=not self.has_cliques)
+        # Without cliques, only the hulls make the relaxation exact on a small box.
+        self.first = Formulation(hulls=not self.has_cliques)
         self.slow_cliques = clique_work(layout.cliques) > SLOW_CLIQUES
         chosen, light = BLOCKS[options.relaxation], (*COMMON, *CUTS, injection_cuts)
         # Branching only closes a gap if the relaxation becomes exact on a small box.
         closing = (angle_links,) if angle_links in chosen else (angle_links, angle_limits)
         full = tuple(dict.fromkeys((*chosen, *light, *closing)))
+        self.has_envelopes = angle_links in chosen
 
         # These caches do not refer to `self`, so they are freed with it.
         @lru_cache(3)
@@ -62,7 +65,8 @@ class Problem:
             part = region(form.stars, near)
             if not form.cliques:
                 part = replace(part, cliques=[], closed_stars=np.zeros_like(part.closed_stars))
-            return Relaxation.of(starred(form.stars), box, full if form.envelopes else light, part)
+            blocks = (*(full if form.hulls else light), *((sine_envelopes,) if form.envelopes else ()))
+            return Relaxation.of(starred(form.stars), box, blocks, part)
 
         self.relaxation = relaxation
 

@@ -1,7 +1,7 @@
 """When a stronger relaxation is worth its cost.
 
-Stars raise the bound, and slow every solve. So a node keeps two formulations: a working one, for the many solves of
-tightening, and a strong one, which gains stars each time that it is solved for a bound.
+Stars and envelopes raise the bound, and slow every solve. So a node keeps two formulations: a working one, for the many
+solves of tightening, and a strong one, which has the envelopes and gains stars each time that it is solved for a bound.
 """
 
 import math
@@ -16,6 +16,7 @@ LARGEST_STAR = 9  # buses
 NEW_STARS = 40  # at a time, and at most an eighth of the buses
 WAIT = 4  # times its own work, for which the strong formulation rests while tightening gains more
 LEAD = 0.1  # of the gap, that a stronger formulation must gain to be worth anything
+BINDING = 0.2  # of the gap, that must be at stake in the envelopes before tightening uses them
 FIRST_NEIGHBOURHOOD = 600  # buses
 
 
@@ -38,7 +39,8 @@ class Strengthening:
             return None
         latest = self._strong or relaxed
         stars = tuple(sorted({*latest.duals.form.stars, *self._worst_buses(latest)}))
-        return replace(self.working, stars=stars) if stars != self.working.stars else None
+        form = replace(self.working, stars=stars, envelopes=self._problem.has_envelopes)
+        return form if form != self.working else None
 
     def tightened(self, work: float) -> None:
         self._work += work
@@ -55,6 +57,8 @@ class Strengthening:
         elif gain < LEAD or gain / strong.work < self._fall / self._work:
             self._resting = self._work + max(WAIT * strong.work, self._work / 2)
         self._strong, self._lead = strong, lead
+        if strong.envelope_stake > BINDING * strong.guide.gap:
+            self.working = replace(self.working, envelopes=True)
 
     def escalate(self, working: Relaxed, cutoff: float) -> bool:
         """At a stall, double the neighbourhood, or else tighten with the stars. Says whether either was left."""
@@ -65,9 +69,10 @@ class Strengthening:
 
     def promote(self, rival: Relaxed, working: Relaxed, cutoff: float) -> bool:
         """Make the rival's formulation the working one if it leads, and say so."""
-        leads = rival.duals.form != self.working and _fall(working, rival, cutoff) > LEAD
+        form = replace(rival.duals.form, envelopes=self.working.envelopes)
+        leads = form != self.working and _fall(working, rival, cutoff) > LEAD
         if leads:
-            self.working, self._strong, self._lead = rival.duals.form, None, 0.0
+            self.working, self._strong, self._lead = form, None, 0.0
         return leads
 
     def _worst_buses(self, relaxed: Relaxed) -> list[int]:

@@ -15,6 +15,7 @@ from sbb_lrqc.tightening.duals import reduced_box
 from sbb_lrqc.tightening.obbt import Tightened, narrow
 from sbb_lrqc.tightening.objectives import Targets
 from sbb_lrqc.tightening.ranking import Guide
+from sbb_lrqc.tightening.stakes import stakes
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Relaxed:
     outputs: Floats
     errors: Floats  # of each of the network's pairs: the power, per unit, by which it misses a true one
     open_stars: Ints  # the buses that have no cut on their current
+    envelope_stake: float  # about how much cost the slack of the linear envelopes hides
     work: float
     evidence: Evidence | None = None
 
@@ -63,10 +65,11 @@ class Relax:
             bound=bound,
             box=box,
             duals=Duals(self.box, self.form, answer.z),
-            guide=Guide(m.position(x), variances, relaxation.cut_duals(answer.z), self.cutoff - answer.bound),
+            guide=Guide(m.position(x), variances, stakes(relaxation, x, answer.z), self.cutoff - answer.bound),
             outputs=m.outputs.value(x),
             errors=variances[: len(impedance)] / impedance / 2,
             open_stars=np.flatnonzero(~m.region.closed_stars),
+            envelope_stake=float(stakes(relaxation, x, answer.z, cuts="sine").sum()),
             work=answer.work,
             evidence=evidence,
         )

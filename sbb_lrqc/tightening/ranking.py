@@ -18,7 +18,7 @@ NARROWEST = 2e-5  # a limit this close to the relaxed solution is left alone
 FIRST_GUESS = 0.05  # of a limit's distance from the relaxed solution, that its first solve will leave
 AGEING = 0.3  # of each distance, that a solve for every limit is expected to take away even if the gap stays
 BY_ROOM = 0.75  # how far a pair's variance is measured against its room, and not against its impedance
-BY_DUALS = 2.0  # the weight of the cuts that bind now, beside that of those that will
+BY_DUALS = 8.0  # the weight of the cuts that bind now, beside that of those that will
 BY_MOVE = 1.5  # the power of the expected move, in a limit's worth
 VOLTAGE_SHARE = 0.3  # of a pair's weight, at most, for each of its voltages
 ACCURACY = 0.06  # of a new limit, relative to its distance
@@ -30,7 +30,7 @@ class Guide:
 
     point: Floats  # in the coordinates of a box
     variances: Floats  # of each pair
-    duals: Floats  # of each pair's cuts, together
+    stakes: Floats  # of each limit, with a row for each side
     gap: float  # to the cutoff; inf without one
 
 
@@ -58,14 +58,13 @@ class Ranking:
     def worth(self, box: Box, guide: Guide) -> Floats:
         """Of a solve for each limit."""
         distance, left = self._distances(box, guide)
-        spread = _spread(distance)
-        # A pair matters if its cuts will bind once its limits have moved, or if they bind now at a high price.
+        # A limit matters if its pair's cuts will bind once it has moved, or if its cuts bind now at a high price.
         length = self._layout.edges.length[: box.pairs]
         variances = guide.variances + 1e-9 * length**2
         soon = variances / _room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
-        now = guide.duals * _room(box, spread)
-        weights = soon / soon.sum() + BY_DUALS * now / max(now.sum(), 0.1 * guide.gap)
-        worth = shares(self._layout, box, weights, spread) * (1 - left / np.maximum(distance, 1e-12)) ** BY_MOVE
+        now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap)
+        worth = shares(self._layout, box, soon / soon.sum(), _spread(distance)) + BY_DUALS * now
+        worth *= (1 - left / np.maximum(distance, 1e-12)) ** BY_MOVE
         worth[self._busy | (distance < NARROWEST) | (distance < 0.03 * distance.sum(axis=0))] = 0
         sideless = distance.sum(axis=0) > np.pi  # one solve finds the whole arc
         worth[0, sideless], worth[1, sideless] = worth[:, sideless].max(axis=0) * ~self._busy[0, sideless], 0

@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import shlex
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,11 +25,12 @@ from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import Relax, Tighten
 from sbb_lrqc.search.tree import Tree
-from tests.cases import featured_case, triangle
+from tests.cases import featured_case, spread_case, triangle
 from tests.relaxations.test_features import unlimited
-from tests.relaxations.test_relaxations import box_around
+from tests.relaxations.test_relaxations import box_around, place
 from tests.search.test_search import HELIX, Shuffled, best_local, hard_network
 
+DATA = Path(__file__).parents[1] / "data"
 SHIPPED = sorted((Path(__file__).parents[2] / "instances").glob("*.m"))
 
 
@@ -96,9 +98,35 @@ def test_the_checker_finds_at_least_the_safe_bound_of_every_relaxation(name):
         best, problem = best_local(network, 1), Problem(network, RelaxationOptions(name, cliques=seed == 1))
         for box in (problem.box, box_around(problem.layout, best.point, np.random.default_rng(seed))):
             box = replace(box, lower=box.lower - 2e-3, upper=box.upper + 2e-3) & problem.box
-            task = Relax(box, Formulation(envelopes=True), math.inf, best.cost, 1e-6)
+            task = Relax(box, Formulation(hulls=True), math.inf, best.cost, 1e-6)
             safe, found = task(problem, Budget()).bound, replace(task, certified=True)(problem, Budget()).evidence.bound
             assert safe * (1 - 1e-7) <= found <= best.cost * (1 + 1e-8)
+
+
+@pytest.mark.parametrize(
+    ("case", "form"),
+    [
+        ("case24_ieee_rts__sad", Formulation(envelopes=True)),
+        ("case73_ieee_rts__sad", Formulation(envelopes=True, hulls=True)),
+        (spread_case(), Formulation()),
+    ],
+)
+def test_the_checker_finds_what_the_envelopes_and_the_costed_squares_add(case, form):
+    problem = Problem(sbb_lrqc.load(case), HELIX)
+    point = best_local(problem.layout.network, 1)
+    at = place(problem.layout, point.point, problem.box)
+    task = Relax(problem.box & replace(problem.box, lower=at - 0.3, upper=at + 0.2), form, math.inf, point.cost, 1e-6)
+    safe, found = task(problem, Budget()).bound, replace(task, certified=True)(problem, Budget()).evidence.bound
+    assert safe * (1 - 1e-6) <= found <= point.cost
+
+
+def test_a_certificate_and_steps_of_format_1(proof, tmp_path):
+    assert sbb_lrqc.verify("case5_pjm", DATA / "certificate-v1.proof").lower_bound == pytest.approx(17535.22, abs=0.5)
+    for name in ("steps-v1.ckpt", "steps-v1.ckpt.steps"):
+        shutil.copy(DATA / name, tmp_path)
+    resume = {"checkpoint": tmp_path / "steps-v1.ckpt", "resume": True}
+    assert certified("case5_pjm", proof, **resume, time_limit=0).lower_bound == pytest.approx(17535.2, abs=0.1)
+    assert certified("case5_pjm", proof, **resume).status == "optimal"
 
 
 def test_duals_that_prove_nothing_give_no_bound_and_narrow_nothing():

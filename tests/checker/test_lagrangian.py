@@ -36,10 +36,10 @@ def monomials(problem, point, at):
     products, both = np.outer(point.voltage, point.voltage.conj()).ravel(), vm[i] * vm[j]
     return {
         "constant": [np.ones(1)],
-        "output": [point.outputs, heights],
+        "output": [point.outputs, heights, point.outputs**2],
         "end": [flows.real, flows.imag],
         "loop": [np.round(problem.loops @ theta / (2 * np.pi))],
-        "bus": [vm, vm**2, vm**-2, abs(power / vm) ** 2, power.real, power.imag],
+        "bus": [vm, vm**2, vm**-2, abs(power / vm) ** 2, power.real, power.imag, power.real**2],
         "angle": [vm[i], vm[j], both, both * np.cos(theta), both * np.sin(theta), theta],
         "ratio": [vm[i] ** 2, vm[j] ** 2, both],
         "form": [products.real, products.imag],
@@ -69,7 +69,7 @@ def test_a_true_point_meets_every_constraint_and_lies_in_every_range(seed, wild)
     assert rows[limited].min() < 1e-9
     assert abs(rows[~constraints.signed]).max() < 1e-9 and rows.min() > -1e-9
     assert abs(rows[constraints.first["bus_current"] :][: len(point.vm)]).max() < 1e-9
-    for (low, high), x in ((problem.box, at), (problem.injections, np.concatenate(values["bus"][4:]))):
+    for (low, high), x in ((problem.box, at), (problem.injections, np.concatenate(values["bus"][4:6]))):
         assert (low - 1e-12 <= x).all() and (x <= high + 1e-12).all()
 
 
@@ -86,6 +86,7 @@ def test_no_term_is_bounded_above_its_value_at_a_point_of_the_box(seed, wild):
             x = np.where(np.array(values[kind]) == -1e9, 0.0, values[kind])[..., None]
             slopes = rng.normal(size=(*x.shape[:2], 200)) * rng.choice([0, 1, 30], (len(x), 1, 200)) * (x != 0)
             slopes[5:] *= kind != "angle" or seed % 2  # an angle term without θ takes a shorter way
+            slopes[6:, :, :100] = 0  # and so does a bus's without P²
             least = getattr(Terms(problem, limits, np.arange(x.shape[1]), costed), kind)(*map(Ball.of, slopes))
             value = (slopes * x).sum(axis=0)
             if kind == "output":

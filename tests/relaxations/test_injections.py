@@ -1,5 +1,7 @@
 """The cuts on the buses' currents hold at true points, and close much of the gap."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -13,8 +15,10 @@ from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
+from tests.cases import spread_case
 from tests.relaxations import test_features, test_relaxations
 from tests.relaxations.test_relaxations import box_around, lifted, place, violations
+from tests.search.test_search import best_local
 
 BLOCKS = (*COMMON, *CUTS, injection_cuts)
 CLIQUES = RelaxationOptions(cliques=True)
@@ -23,7 +27,7 @@ CLIQUES = RelaxationOptions(cliques=True)
 @pytest.mark.parametrize("wild", [False, True])
 @pytest.mark.parametrize("cases", [test_relaxations, test_features])
 def test_true_points_satisfy_the_cuts_with_any_stars_and_in_any_region(cases, wild):
-    cuts = 0
+    cuts = Counter()
     for seed in range(12):
         (network, point), rng = cases.feasible_pair(seed, wild), np.random.default_rng(seed)
         layout = Layout(network, CLIQUES).with_stars(tuple(range(0, len(network.buses), 1 + seed % 3)))
@@ -32,8 +36,9 @@ def test_true_points_satisfy_the_cuts_with_any_stars_and_in_any_region(cases, wi
                 relaxation = Relaxation.of(layout, box, BLOCKS, region)
                 worst = violations(relaxation.program, lifted(relaxation.model, point))
                 assert {row: miss for row, miss in worst.items() if miss > 1e-7} == {}
-                cuts += sum(run.count for run in relaxation.program.cones if run.name == "injection")
-    assert cuts > 200
+                for run in relaxation.program.cones:
+                    cuts[run.name] += run.count
+    assert cuts["injection"] > 200 and cuts["injection_square"] > 5
 
 
 def test_the_cut_is_tight_at_a_load_bus_whose_voltage_is_known():
@@ -42,9 +47,20 @@ def test_the_cut_is_tight_at_a_load_bus_whose_voltage_is_known():
     at = place(layout, point)
     relaxation = Relaxation.of(layout, Box(at, at, len(network.buses)), BLOCKS)
     slack = relaxation.program.matrix @ lifted(relaxation.model, point) + relaxation.program.offset
-    (rows,) = (rows for run, rows in spans(relaxation.program.cones) if run.name == "injection")
-    loads = np.setdiff1d(np.arange(len(network.buses)), network.generators.bus)
-    assert len(loads) and slack[rows][loads] == pytest.approx(0, abs=1e-4)
+    blocks = zip(relaxation.model.rows, spans(relaxation.program.cones), strict=True)
+    loads = [
+        slack[span][~np.isin(rows.tags, network.generators.bus)]
+        for rows, (run, span) in blocks
+        if run.name == "injection"
+    ]
+    assert len(loads := np.concatenate(loads)) and loads == pytest.approx(0, abs=1e-4)
+
+
+def test_a_spread_of_output_is_paid_for():
+    network = sbb_lrqc.load(spread_case())
+    layout, optimum = Layout(network, CLIQUES), best_local(network).cost
+    plain, cut = (Relaxation.of(layout, layout.box, blocks).solve(Budget()).bound for blocks in (BLOCKS[:-1], BLOCKS))
+    assert 0 < optimum - cut < (optimum - plain) / 10
 
 
 def test_stars_close_most_of_what_the_cliques_leave():
