@@ -13,6 +13,7 @@ from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import Relaxed
 
 LONGEST_WAIT = 64  # relaxations between two tries
+RESTARTS = 4  # random starts when the root stalls, which halve the time on `trap` at various loads
 RANDOM_ITERATIONS = 60  # a start that needs more can take ten times as long to fail
 
 
@@ -60,35 +61,40 @@ class Heuristics:
 
     def __init__(self, has_incumbent: bool) -> None:
         self.starting = not has_incumbent  # until the flat start has ended
-        self._next: LocalSolve | None = FlatStart() if self.starting else None
+        self._due: list[LocalSolve] = [FlatStart()] if self.starting else []
         self._running = False
         self._tries = self._waited = 0
         self._wait = 1
 
     @property
     def busy(self) -> bool:
-        return self._running or self._next is not None
+        return self._running or bool(self._due)
 
     def next_task(self) -> LocalSolve | None:
         # One at a time: Ipopt's linear solver is not thread-safe, so a second would only wait.
-        if self._running or self._next is None:
+        if self._running or not self._due:
             return None
-        task, self._next, self._running = self._next, None, True
-        return task
+        self._running = True
+        return self._due.pop(0)
 
     def consider(self, box: Box, relaxed: Relaxed, in_tree: bool) -> None:
         """Take in a relaxed solution whose bound is below the cutoff."""
         self._waited += 1
         exact = relaxed.errors.sum() < 1e-5  # nearly an operating point, and cheaper than the incumbent
-        if self._next is None and self._waited >= (self._wait / 16 if exact else self._wait):
+        if not self._due and self._waited >= (self._wait / 16 if exact else self._wait):
             self._tries, self._waited = self._tries + 1, 0
             self._wait = min(4 * self._wait, LONGEST_WAIT)
             # A box steers Ipopt away from the known optimum, but most boxes hold no point at all.
             boxed = exact or (in_tree and self._tries % 2 == 0)
             if self._tries % 3 == 0 and not boxed:
-                self._next = RandomStart(self._tries)
+                self._due = [RandomStart(self._tries)]
             else:
-                self._next = RelaxedStart(relaxed.guide.point, relaxed.outputs, box if boxed else None)
+                self._due = [RelaxedStart(relaxed.guide.point, relaxed.outputs, box if boxed else None)]
+
+    def restart(self) -> None:
+        """A root that stalls often does so because the incumbent is too dear."""
+        self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
+        self._tries += RESTARTS
 
     def finished(self, improved: bool) -> None:
         self._running = self.starting = False

@@ -15,8 +15,9 @@ from sbb_lrqc.search.tree import Node, Tree
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
 from sbb_lrqc.workers.usage import Usage
 
-# Limits in one task, and in all running tasks: with many workers, small batches keep all on the best limits.
-SMALLEST_BATCH, LARGEST_BATCH, LIMITS_AT_ONCE = 8, 48, 256
+# Limits in one task, and in all running tasks. The more that run at once, the more are solved that did not matter.
+# The engine solves eight for the price of two, so a batch is a multiple of the smallest.
+SMALLEST_BATCH, LARGEST_BATCH, LIMITS_AT_ONCE = 8, 48, 64
 
 
 class Ending(Enum):
@@ -122,7 +123,8 @@ class Search:
         self._active.sort(key=lambda node: node.bound)
         if all(node.running for node in self._active):
             self._activate()
-        batch = max(SMALLEST_BATCH, min(LARGEST_BATCH, LIMITS_AT_ONCE // self._executor.capacity))
+        eights = round(LIMITS_AT_ONCE / self._executor.capacity / SMALLEST_BATCH)
+        batch = min(SMALLEST_BATCH * max(eights, 1), LARGEST_BATCH)
         for node in sorted(self._active, key=lambda node: len(node.running)):
             if (task := node.next_task(batch, may_tighten=not self._heuristics.starting)) is not None:
                 return task, node
@@ -165,6 +167,8 @@ class Search:
                 self.tree.stuck.append(node.snapshot())
             else:
                 at, value = split
+                if node.node.depth == 0:
+                    self._heuristics.restart()
                 if self.journal:
                     self.journal.split(node.box, at, value)
                 for lower, upper in ((-math.inf, value), (value, math.inf)):
