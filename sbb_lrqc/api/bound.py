@@ -57,7 +57,7 @@ def _bound(
     network: Network, options: RelaxationOptions, time_limit: float | None, quality: bool, budget: Budget
 ) -> BoundResult:
     start = time.monotonic()
-    best, _ = first_point(network, budget.part(0.4))
+    best = first_point(network, budget.part(0.4))
     relaxation_start = time.monotonic()
     layout = Layout(network, swept(network, options, budget.part(0.8)))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS[options.relaxation])

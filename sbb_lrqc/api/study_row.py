@@ -29,7 +29,7 @@ class BaseCase:
 
     def solution(self, budget: Budget) -> Solution | None:
         if not self._solved:
-            best, _ = first_point(self.network, budget)
+            best = first_point(self.network, budget)
             self._solution = Solution.of(self.network, best.point) if best else None
             self._solved = True
         return self._solution

@@ -84,7 +84,8 @@ class Display(logging.Handler):
         figures["gap"] = gap_text(state.gap, self._target)
         if self._command == "solve":
             figures |= {"nodes": str(state.nodes), "open": str(state.open_nodes)}
-        self._figures, self._activity = figures | {"solves": str(state.solves)}, one_line(state.activity)
+        self._figures = figures | {"solves": str(state.solves)}
+        self._activity = _ACTIVITIES["bound"] if state.activity == "root" else one_line(state.activity)
         if self._target is not None and 0 < self._target < 1:
             # On a logarithmic scale from 100%, since each digit of the gap costs about as much as the last.
             done = math.log(min(max(1 if state.gap is None else state.gap, self._target), 1), self._target)

@@ -61,11 +61,11 @@ def with_multipliers(network: Network, found: Candidate, budget: Budget) -> Cand
     return again if again and again.cost <= found.cost + SAME_COST * abs(found.cost) else found
 
 
-def first_point(network: Network, budget: Budget) -> tuple[Candidate | None, bool]:
-    """The first feasible point from a few fixed starts, and whether the first of them, the flat start, gave it."""
-    for tried, start in enumerate(islice(start_sequence(network), FIXED_STARTS)):
+def first_point(network: Network, budget: Budget) -> Candidate | None:
+    """The first feasible point from a few fixed starts."""
+    for start in islice(start_sequence(network), FIXED_STARTS):
         if budget.expired:
             break
         if found := solve_local(network, start, budget):
-            return found, not tried
-    return None, False
+            return found
+    return None

@@ -30,7 +30,7 @@ COORDINATES_IN_TASK = 24
 
 
 def first_point_of(layout: Layout, budget: Budget) -> Candidate | None:
-    return first_point(layout.network, budget)[0]
+    return first_point(layout.network, budget)
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,7 +95,7 @@ def _compute(
 ) -> Iterator[tuple[str, Entry]]:
     """Ipopt runs once for a case, which is why this does not call `sbb_lrqc.bound`."""
     if ac is None:
-        (found, _), seconds = timed(first_point, network, Budget())
+        found, seconds = timed(first_point, network, Budget())
         ac = Entry(found.cost, seconds) if found else Entry(math.nan, seconds, "no operating point")
         yield "ac", ac
     tightened = None

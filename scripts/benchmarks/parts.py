@@ -45,7 +45,7 @@ def roots(case: Path) -> Iterator[Line]:
 
 def engines(case: Path) -> Iterator[Line]:
     network = sbb_lrqc.load(case)
-    cost = first_point(network, Budget())[0].cost
+    cost = first_point(network, Budget()).cost
     at = np.repeat(np.linspace(0, len(network.buses) - 1, TIGHTENED_BUSES).astype(int), 2)
     targets = Targets(at, np.tile([1, -1], TIGHTENED_BUSES), np.ones(len(at)), np.full(len(at), 2e-5))
     for name in ENGINES:

@@ -30,7 +30,7 @@ class Simulated:
         self.capacity, self.tasks, self.driver_seconds = len(problems), 0, 0.0
         self._idle, self._handling = problems, handling  # each worker has its own caches
         self._running: list[tuple[float, int, Outcome, Problem]] = []
-        self._clock, self._left = 0.0, time.thread_time()
+        self._clock, self._left = 0.0, time.process_time()
 
     def now(self) -> float:
         return self._clock
@@ -39,9 +39,9 @@ class Simulated:
         self._charge_driver()
         self._clock += self._handling
         self.tasks += 1
-        problem, start = self._idle.pop(), time.thread_time()
+        problem, start = self._idle.pop(), time.process_time()
         outcome = run_task(self.tasks, task, problem, Budget())
-        self._left = time.thread_time()
+        self._left = time.process_time()
         outcome = replace(outcome, seconds=self._left - start)
         heapq.heappush(self._running, (self._clock + outcome.seconds, self.tasks, outcome, problem))
         return self.tasks
@@ -60,7 +60,7 @@ class Simulated:
         self._running.clear()
 
     def _charge_driver(self) -> None:
-        spent, self._left = time.thread_time() - self._left, time.thread_time()
+        spent, self._left = time.process_time() - self._left, time.process_time()
         self.driver_seconds += spent
         self._clock += spent
 

@@ -107,7 +107,7 @@ def _lines(measure: Callable[[Network, float], Figures], names: list[str]) -> It
     measured = []
     for case, path in case_files(names).items():
         network = sbb_lrqc.load(path)
-        if (found := first_point(network, Budget())[0]) is None:
+        if (found := first_point(network, Budget())) is None:
             raise SystemExit(f"{case} has no known cost to measure against")
         measured.append(measure(network, found.cost))
         yield {"Case": case} | {heading: f"{value:.3g}" for heading, value in measured[-1].items()}

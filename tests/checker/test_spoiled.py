@@ -133,6 +133,12 @@ def test_a_spoiled_header(tightened, verify, name, how, cause):
     assert cause in rejection(verify(tightened))
 
 
+@pytest.mark.parametrize("count", [-1, 100])
+def test_a_header_that_counts_loops_that_it_lacks(tightened, verify, count):
+    tightened[0]["early_loops"] = count
+    assert rejection(verify(tightened)) == "The header counts loops that it does not have."
+
+
 @pytest.mark.parametrize("factor", [0.9999, math.nan])
 def test_a_cheaper_point_that_is_not_feasible(tightened, verify, factor):
     change(tightened[0]["point"], "pg", lambda pg: factor * pg)

@@ -59,7 +59,7 @@ def worst_residual(m, network, point):
 @pytest.mark.parametrize("seed", range(4))
 def test_our_optimum_satisfies_the_model_at_our_cost(seed, rectangular):
     network = random_network(seed, 8, angle_limits=seed % 2 == 0)
-    found, m = first_point(network, Budget())[0], ac_model(network, rectangular=rectangular)
+    found, m = first_point(network, Budget()), ac_model(network, rectangular=rectangular)
     assert worst_residual(m, network, found.point) < 1e-7
     assert pyo.value(m.cost) == pytest.approx(found.cost)
 
@@ -75,7 +75,7 @@ def test_scip_gets_the_cost_of_each_feature(name, rectangular, minimum):
 @pytest.mark.parametrize("objective", ["cost", "losses"])
 def test_shunts_currents_and_dc_lines_are_exported(objective, rectangular):
     network = load(featured_case(2, 6), objective=objective)
-    found, m = first_point(network, Budget())[0], ac_model(network, rectangular=rectangular)
+    found, m = first_point(network, Budget()), ac_model(network, rectangular=rectangular)
     assert worst_residual(m, network, found.point) < 1e-7
     assert pyo.value(m.cost) == pytest.approx(found.cost)
 
@@ -85,7 +85,7 @@ def test_scip_gets_our_cost_with_a_dc_line_and_a_current_limit(minimum):
     network = load(triangle(dcline=dcline), flow_limit="current")
     m = ac_model(network, rectangular=True)
     assert list(m.generators) == [1, 2, "dc1_from", "dc1_to"]
-    assert minimum(m) == pytest.approx(first_point(network, Budget())[0].cost, rel=1e-4)
+    assert minimum(m) == pytest.approx(first_point(network, Budget()).cost, rel=1e-4)
 
 
 def test_a_model_with_new_parameters_is_the_edited_network(minimum):
@@ -98,7 +98,7 @@ def test_a_model_with_new_parameters_is_the_edited_network(minimum):
         gen={1: {"pmax": 190}},
         branch={3: {"rating": 90}, 1: {"rating": 40}},
     )
-    found = first_point(changed, Budget())[0]
+    found = first_point(changed, Budget())
     assert found.point.vm[0] > 1.061 and found.point.multipliers.sf[0] > 1
     assert minimum(m) == pytest.approx(found.cost, rel=1e-4)
 
@@ -114,7 +114,7 @@ def test_angle_parameters_narrow_but_refuse_to_widen(rectangular, minimum):
 
 def test_scip_gets_our_cost_on_a_meshed_network(minimum):
     network = random_network(0, 3)
-    expected = first_point(network, Budget())[0].cost
+    expected = first_point(network, Budget()).cost
     assert minimum(ac_model(network, rectangular=True), gap=1e-4) == pytest.approx(expected, rel=2e-4)
 
 
@@ -130,7 +130,7 @@ def test_users_can_extend_the_model_by_file_ids(rectangular, minimum):
 @pytest.mark.parametrize("angle_limits", [True, False])
 def test_every_side_of_a_box_is_imposed(angle_limits, rectangular):
     network = random_network(1, 4, angle_limits=angle_limits)
-    point, pairs = first_point(network, Budget())[0].point, bus_pairs(network)
+    point, pairs = first_point(network, Budget()).point, bus_pairs(network)
     i, j = pairs.source, pairs.target
     at = np.r_[point.vm, point.va[i] - point.va[j], np.arctan2(point.vm[j], point.vm[i])]
     whole = Box.of(network, pairs)
@@ -147,7 +147,7 @@ def test_every_side_of_a_box_is_imposed(angle_limits, rectangular):
 @FORMS
 def test_an_unlimited_loop_may_wind(rectangular):
     network = shifter_ring()
-    point = first_point(network, Budget())[0].point
+    point = first_point(network, Budget()).point
     assert worst_residual(ac_model(network, rectangular=rectangular), network, point) < 1e-7
 
 
@@ -162,4 +162,4 @@ def test_only_loops_that_could_wind_get_angles(rating, loops):
     network = build([0.1] * 8, [(0, 1, 10)], [line(*pair, rating=rating, angles=(-1, 1)) for pair in ends])
     m = ac_model(network, rectangular=True)
     assert (len(m.loops), len(m.theta)) == (loops, 8 * loops)
-    assert worst_residual(m, network, first_point(network, Budget())[0].point) < 1e-7
+    assert worst_residual(m, network, first_point(network, Budget()).point) < 1e-7

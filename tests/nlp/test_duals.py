@@ -17,7 +17,7 @@ from tests.cases import featured_case, random_case, triangle
 
 
 def solved(network):
-    return first_point(network, Budget())[0]
+    return first_point(network, Budget())
 
 
 def narrow_angles(seed):

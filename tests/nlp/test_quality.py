@@ -13,7 +13,7 @@ from tests.nlp.test_cases import FEATURES, build, changed, line, two_buses
 
 
 def optimum(network):
-    return first_point(network, Budget())[0].point
+    return first_point(network, Budget()).point
 
 
 def setpoints(vm, pg):

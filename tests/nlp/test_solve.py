@@ -92,7 +92,7 @@ def test_a_point_is_never_cheaper_than_the_optimum():
     ids=["too much load", "lone load", "no generator", "crossed angle limits"],
 )
 def test_an_infeasible_case_gives_no_point(network):
-    assert first_point(network, Budget()) == (None, False)
+    assert first_point(network, Budget()) is None
 
 
 def test_a_box_holds_voltages_and_angles():
@@ -121,8 +121,8 @@ def test_a_box_round_a_wound_loop_uses_the_winding_of_the_start():
 
 
 def test_the_flat_start_follows_large_phase_shifts():
-    found, from_flat_start = first_point(shifter_ring(), Budget())
-    assert from_flat_start and found.cost == pytest.approx(6)
+    network = shifter_ring()
+    assert solve_local(network, flat_start(network), Budget()).cost == pytest.approx(6)
 
 
 def test_the_flat_start_follows_taps():
@@ -218,11 +218,11 @@ def test_a_solve_stops_at_its_iteration_limit():
     assert solve_local(network, flat_start(network), Budget(), iterations=1) is None
 
 
-def test_first_point_says_when_the_flat_start_failed(monkeypatch):
+def test_another_start_follows_a_flat_start_that_failed(monkeypatch):
     network, outcomes = random_network(0, 4), iter([None])
     found = first_point(network, Budget())
-    monkeypatch.setattr(solve, "solve_local", lambda *_: next(outcomes, found[0]))
-    assert found[1] and first_point(network, Budget()) == (found[0], False)
+    monkeypatch.setattr(solve, "solve_local", lambda *_: next(outcomes, found))
+    assert found and first_point(network, Budget()) is found
 
 
 def test_waiting_for_another_thread_respects_the_budget():

@@ -77,7 +77,7 @@ def test_outputs_that_trade_without_limits_keep_an_optimum_within_finite_ones(se
     case = unlimited(triangle(gens=[*gens, (2, 0, 0, 0.04, 25)]), rng.choice([1e10, np.inf]))
     case["gen"][3, 8:10], case["gen"][2, 9] = (200, 0), rng.choice([-np.inf, 0, 30])
     network = sbb_lrqc.load(case)
-    limits, pg = output_limits(network), first_point(network, Budget())[0].point.pg
+    limits, pg = output_limits(network), first_point(network, Budget()).point.pg
     assert (
         (limits.width < 1e4).all() and (limits.lower[:4] - 1e-6 <= pg).all() and (pg <= limits.upper[:4] + 1e-6).all()
     )

@@ -40,7 +40,7 @@ def solve_with_scip(network: Network, gap: float, time_limit: float) -> dict[str
         path = str(Path(folder, "model.nl"))
         ac_model(network, rectangular=True).write(path)
         scip.readProblem(path)
-    known, _ = first_point(network, Budget(time_limit))
+    known = first_point(network, Budget(time_limit))
     upper = cutoff = math.inf
     if known:
         # Only points a whole gap below Ipopt's matter, so SCIP may prune and propagate against that value.

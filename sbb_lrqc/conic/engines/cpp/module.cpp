@@ -132,5 +132,4 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
     m.def("minimise", &minimise_all, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
           nb::arg().noconvert(), nb::arg());
     m.def("instruction_set", &instruction_set);
-    m.attr("LANES") = kLanes;
 }
