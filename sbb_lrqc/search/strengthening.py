@@ -12,7 +12,6 @@ import numpy as np
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import Relaxed
 
-LARGEST_STAR = 9  # buses
 NEW_STARS = 40  # at a time, and at most an eighth of the buses
 WAIT = 4  # times its own work, for which the strong formulation rests while tightening gains more
 LEAD = 0.1  # of the gap, that a stronger formulation must gain to be worth anything
@@ -48,8 +47,11 @@ class Strengthening:
     def relaxed(self, earlier: Relaxed, later: Relaxed, cutoff: float) -> None:
         self._fall += _fall(earlier, later, cutoff)
 
-    def solved(self, strong: Relaxed, working: Relaxed, cutoff: float) -> None:
-        """Stars and tightening compete on the fall of the gap that each has given for its work."""
+    def solved(self, strong: Relaxed, working: Relaxed, cutoff: float) -> bool:
+        """Stars and tightening compete on the fall of the gap that each has given for its work.
+
+        The strong formulation becomes the working one if it has the smaller gap times work. Says whether it did.
+        """
         lead = _fall(working, strong, cutoff)
         gain = lead - self._lead
         if not self._work:
@@ -59,6 +61,7 @@ class Strengthening:
         self._strong, self._lead = strong, lead
         if strong.envelope_stake > BINDING * strong.guide.gap:
             self.working = replace(self.working, envelopes=True)
+        return strong.work < math.exp(lead) * working.work and self.promote(strong, working, cutoff)
 
     def escalate(self, working: Relaxed, cutoff: float) -> bool:
         """At a stall, double the neighbourhood, or else tighten with the stars. Says whether either was left."""
@@ -72,14 +75,14 @@ class Strengthening:
         form = replace(rival.duals.form, envelopes=self.working.envelopes)
         leads = form != self.working and _fall(working, rival, cutoff) > LEAD
         if leads:
-            self.working, self._strong, self._lead = form, None, 0.0
+            self.working, self._strong, self._lead = form, rival, 0.0
         return leads
 
     def _worst_buses(self, relaxed: Relaxed) -> list[int]:
         """Of those without a star, the ones whose pairs have the largest errors for the size of that star."""
         layout, at = self._problem.layout, relaxed.open_stars
         ends, size = np.r_[layout.pairs.source, layout.pairs.target], np.diff(layout.admittance.indptr)[at]
-        errors = np.bincount(ends, np.tile(relaxed.errors, 2), layout.box.buses)[at] * (size <= LARGEST_STAR) / size**2
+        errors = np.bincount(ends, np.tile(relaxed.errors, 2), layout.box.buses)[at] / size**2
         worst = np.argsort(-errors, kind="stable")[: min(NEW_STARS, layout.box.buses // 8)]
         return at[worst[errors[worst] > 0]].tolist()
 

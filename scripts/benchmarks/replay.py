@@ -40,7 +40,7 @@ class Simulated:
         self._clock += self._handling
         self.tasks += 1
         problem, start = self._idle.pop(), time.process_time()
-        outcome = run_task(self.tasks, task, problem, Budget())
+        outcome = run_task(self.tasks, task, problem, Budget(seconds))
         self._left = time.process_time()
         outcome = replace(outcome, seconds=self._left - start)
         heapq.heappush(self._running, (self._clock + outcome.seconds, self.tasks, outcome, problem))
