@@ -22,6 +22,7 @@ class Goal:
     enough: float = math.inf  # a safe bound this high ends the solve
     futile: float = -math.inf  # and so may a feasible point this low, since no lower bound is of use
     retry: bool = True  # whether the tolerance is worth further attempts
+    fallback: bool = True  # and whether another, slower engine may make them
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,7 +40,9 @@ class Relaxation:
         engine = ENGINES[self.model.layout.options.engine](self.program)
         typical = self._typical_cost()
         unit = max(abs(near), 1e-6 * typical) if near else typical
-        answer = engine.minimise(self.objective, Goal(unit, accuracy * unit, enough), budget)
+        # Stars are an extra, and Clarabel can take fifty times as long on them as the solve that stalled.
+        goal = Goal(unit, accuracy * unit, enough, fallback=not self.model.layout.stars)
+        answer = engine.minimise(self.objective, goal, budget)
         if not near and answer.bound < enough and 1e-6 * unit < abs(answer.estimate) < unit / 10:
             again = self.solve(budget, answer.estimate, accuracy, enough)
             answer = max(answer, again, key=lambda answer: answer.bound)

@@ -12,6 +12,7 @@ import numpy as np
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import Relaxed
 
+LARGEST_STAR = 9  # buses
 NEW_STARS = 40  # at a time, and at most an eighth of the buses
 WAIT = 4  # times its own work, for which the strong formulation rests while tightening gains more
 LEAD = 0.1  # of the gap, that a stronger formulation must gain to be worth anything
@@ -82,7 +83,7 @@ class Strengthening:
         """Of those without a star, the ones whose pairs have the largest errors for the size of that star."""
         layout, at = self._problem.layout, relaxed.open_stars
         ends, size = np.r_[layout.pairs.source, layout.pairs.target], np.diff(layout.admittance.indptr)[at]
-        errors = np.bincount(ends, np.tile(relaxed.errors, 2), layout.box.buses)[at] / size**2
+        errors = np.bincount(ends, np.tile(relaxed.errors, 2), layout.box.buses)[at] * (size <= LARGEST_STAR) / size**2
         worst = np.argsort(-errors, kind="stable")[: min(NEW_STARS, layout.box.buses // 8)]
         return at[worst[errors[worst] > 0]].tolist()
 

@@ -27,15 +27,21 @@ CUT_OFF = 3
 CHANGES = {
     "Cuts on bus currents made slack": ("relaxations.injections.ROOM", 1e3),
     "No limits on fill-in pairs": ("relaxations.layout.Layout.filled_box", property(lambda layout: layout.box)),
-    "Envelopes in every solve": ("search.problem.Formulation", lambda envelopes: Formulation(envelopes=True)),
+    "Hulls in every solve": ("search.problem.Formulation", lambda hulls: Formulation(hulls=True)),
+    "Envelopes never in tightening": ("search.strengthening.BINDING", math.inf),
+    "Envelopes always in tightening": ("search.strengthening.BINDING", -math.inf),
     "No stars": ("search.strengthening.NEW_STARS", 0),
+    "Stars of any size": ("search.strengthening.LARGEST_STAR", math.inf),
+    "Stars never in tightening": ("search.strengthening.Strengthening.promote", lambda *_: False),
+    "Stars that gain little are added too": ("search.strengthening.LEAD", 0),
+    "Stars rest a quarter as long": ("search.strengthening.WAIT", 1),
+    "A stall whenever the gap stands": ("search.stalling.LEAST_MOVE", math.inf),
     "Ranking without duals": ("tightening.ranking.BY_DUALS", 0),
     "Ranking by impedance, not room": ("tightening.ranking.BY_ROOM", 0),
     "Ranking without the expected move": ("tightening.ranking.BY_MOVE", 0.01),
     "Ranking without ageing": ("tightening.ranking.AGEING", 0),
     "Voltages never tightened": ("tightening.ranking.VOLTAGE_SHARE", 0),
     "Limits ten times as accurate": ("tightening.ranking.ACCURACY", 0.006),
-    "Batches of 192": ("search.loop.LARGEST_BATCH", 192),
 }
 
 

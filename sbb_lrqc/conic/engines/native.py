@@ -36,8 +36,8 @@ class NativeEngine(Engine):
         guesses, converged = self._guess(objectives, goals, budget)
         answers = certify(self.program, objectives, guesses)
         for k, (objective, goal, answer) in enumerate(zip(objectives, goals, answers, strict=True)):
-            wanted = not converged[k] and goal.retry and answer.bound < goal.enough and not budget.expired
-            if wanted and dense_entries(self.program) <= MOST_DENSE_ENTRIES:
+            wanted = goal.retry and goal.fallback and not converged[k] and answer.bound < goal.enough
+            if wanted and not budget.expired and dense_entries(self.program) <= MOST_DENSE_ENTRIES:
                 budget.solves["fallback"] += 1
                 second = self._clarabel.minimise(objective, goal, budget)
                 answers[k] = replace(max(answer, second, key=lambda each: each.bound), work=answer.work + second.work)

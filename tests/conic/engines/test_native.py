@@ -123,6 +123,12 @@ def test_clarabel_takes_a_solve_that_does_not_converge_and_that_is_counted():
     assert 0 <= optimum - answer.bound < 1e-6
 
 
+def test_without_a_fallback_a_solve_that_does_not_converge_keeps_its_safe_bound():
+    (program, objective, optimum), budget = random_program(2), Budget()
+    answer = NativeEngine(program).minimise(objective, Goal(10.0, 0.0, fallback=False), budget)
+    assert budget.solves == {"native": 1} and 0 <= optimum - answer.bound < 1e-4
+
+
 def test_a_goal_that_is_met_or_futile_ends_the_solve_early():
     program, objective, optimum = random_program(3)
     program = replace(program, offset=program.offset + interior(program))

@@ -1,0 +1,59 @@
+"""Each rule of the search acts where it pays, and not elsewhere."""
+
+import numpy as np
+import pytest
+
+import sbb_lrqc
+from sbb_lrqc.budget import Budget
+from sbb_lrqc.search.heuristics import RandomStart
+from sbb_lrqc.search.loop import Limits, Search
+from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.tasks import Relax, Tighten
+from sbb_lrqc.search.tree import Tree
+from tests.search.test_search import HELIX, Shuffled, best_local
+
+
+def tasks_of(case, most, tightening=True):
+    problem = Problem(sbb_lrqc.load(case), HELIX)
+    executor = Shuffled(problem, 1)
+    Search(problem, Tree.planted(problem.box, 1e-4), executor, Limits(seconds=most), tightening).run(lambda _: None)
+    return executor.tasks
+
+
+def last_tightening(case, most):
+    return [task for task in tasks_of(case, most) if isinstance(task, Tighten)][-1]
+
+
+@pytest.mark.parametrize(("case", "bind"), [("case179_goc__sad", True), ("case118_ieee__api", False)])
+def test_tightening_takes_the_envelopes_only_where_they_bind(case, bind):
+    assert last_tightening(case, 16).form.envelopes == bind
+
+
+@pytest.mark.parametrize(("case", "pay"), [("case240_pserc", True), ("case89_pegase__api", False)])
+def test_tightening_takes_the_stars_only_where_they_pay(case, pay):
+    assert bool(last_tightening(case, 8).form.stars) == pay
+
+
+def test_random_starts_follow_the_first_split():
+    tasks = tasks_of("case5_pjm", 9, tightening=False)
+    first = next(k for k, task in enumerate(tasks) if isinstance(task, RandomStart))
+    assert len({task.seed for task in tasks[first : first + 4]}) == 4
+
+
+def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
+    problem = Problem(sbb_lrqc.load("case24_ieee_rts__sad"), HELIX)
+    cost = best_local(problem.layout.network, 1).cost
+
+    def relax(box):
+        return Relax(box, problem.first, np.inf, cost, 1e-7)(problem, Budget())
+
+    root, box = relax(problem.box), problem.box
+    order = np.argsort(-root.guide.stakes, axis=None)
+
+    def rise(chosen):
+        limits = np.array([box.lower, box.upper])
+        limits.flat[chosen] = ((limits + root.guide.point) / 2).flat[chosen]
+        return relax(type(box)(*limits, box.buses)).bound - root.bound
+
+    rng = np.random.default_rng(0)
+    assert rise(order[:10]) > 2 * max(rise(rng.choice(order, 10, replace=False)) for _ in range(10))
