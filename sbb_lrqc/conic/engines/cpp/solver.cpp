@@ -178,10 +178,11 @@ void reset(const Program& program, Method<double>& method, double least, double 
 }
 
 // Walks to the analytic centre, which is on the central path for a cost of zero. From there, any cost takes half the
-// iterations of a cold start. It fails if the program has no interior.
+// iterations of a cold start. It fails if the program has no interior. A thin one is worth a long walk, since a cold
+// start would repeat that walk for every job.
 bool find_centre(const Program& program, Method<double>& method, const Stop& stop) {
     reset(program, method, 0.1, kCentreMu);
-    for (int iteration = 0; iteration < kMostIterations / 2 && !stop(); ++iteration) {
+    for (int iteration = 0; iteration < kMostIterations && !stop(); ++iteration) {
         const double step = method.step(kCentreMu, kCentreMu, 1.0);
         const Measures<double> m = method.measure();
         if (m.ray > kClearRay || !std::isfinite(m.error)) return false;
