@@ -132,8 +132,9 @@ class Evaluation:
             self._tree.costs.learn(self.node.split, min(1.0, (self.bound - before) / (cutoff - before)))
         if step is Step.RELAX and relaxed.duals.form.stars == self._strengthening.working.stars:
             self._follow(relaxed)
-        elif step is Step.STRENGTHEN and working and self._strengthening.solved(relaxed, working, cutoff):
-            self.relaxed = relaxed
+        elif step is Step.STRENGTHEN and working:
+            if self._strengthening.solved(relaxed, working, cutoff, self._tree.upper_bound):
+                self.relaxed = relaxed
         elif step is Step.CONCLUDE and working and self._strengthening.promote(relaxed, working, cutoff):
             self._stalled, self.relaxed = False, relaxed
         elif step is Step.CONCLUDE:

@@ -12,7 +12,7 @@ import numpy as np
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import Relaxed
 
-LARGEST_STAR = 9  # buses
+LARGEST_STAR = 9  # buses; without this limit, case162_ieee_dtc takes twice the work
 NEW_STARS = 40  # at a time, and at most an eighth of the buses
 WAIT = 4  # times its own work, for which the strong formulation rests while tightening gains more
 LEAD = 0.1  # of the gap, that a stronger formulation must gain to be worth anything
@@ -48,7 +48,7 @@ class Strengthening:
     def relaxed(self, earlier: Relaxed, later: Relaxed, cutoff: float) -> None:
         self._fall += _fall(earlier, later, cutoff)
 
-    def solved(self, strong: Relaxed, working: Relaxed, cutoff: float) -> bool:
+    def solved(self, strong: Relaxed, working: Relaxed, cutoff: float, incumbent: float) -> bool:
         """Stars and tightening compete on the fall of the gap that each has given for its work.
 
         The strong formulation becomes the working one if it has the smaller gap times work. Says whether it did.
@@ -62,7 +62,9 @@ class Strengthening:
         self._strong, self._lead = strong, lead
         if strong.envelope_stake > BINDING * strong.guide.gap:
             self.working = replace(self.working, envelopes=True)
-        return strong.work < math.exp(lead) * working.work and self.promote(strong, working, cutoff)
+        # Gaps to the cutoff would justify any work for a bound that just misses it.
+        pays = (incumbent - strong.bound) * strong.work < (incumbent - working.bound) * working.work
+        return pays and self.promote(strong, working, cutoff)
 
     def escalate(self, working: Relaxed, cutoff: float) -> bool:
         """At a stall, double the neighbourhood, or else tighten with the stars. Says whether either was left."""
