@@ -40,7 +40,7 @@ CHANGES = {
     "Ranking by impedance, not room": ("tightening.ranking.BY_ROOM", 0),
     "Ranking without the expected move": ("tightening.ranking.BY_MOVE", 0.01),
     "Ranking without ageing": ("tightening.ranking.AGEING", 0),
-    "Voltages never tightened": ("tightening.ranking.VOLTAGE_SHARE", 0),
+    "Voltages ranked by their duals alone": ("tightening.ranking.VOLTAGE_SHARE", 0),
     "Limits ten times as accurate": ("tightening.ranking.ACCURACY", 0.006),
 }
 
