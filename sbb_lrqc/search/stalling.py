@@ -6,7 +6,7 @@ from sbb_lrqc.network.box import Box
 from sbb_lrqc.tightening.objectives import Targets
 
 LEAST_FALL = 0.1  # of the gap
-LEAST_MOVE = 0.075  # of a limit, on average, relative to its coordinate's range
+LEAST_MOVE = 0.075  # of a limit, on average, relative to its range. Without it, the root of case39mod1 stalls
 
 
 class Rounds:

@@ -15,7 +15,7 @@ from sbb_lrqc.search.tasks import Relaxed
 LARGEST_STAR = 9  # buses; without this limit, case162_ieee_dtc takes twice the work
 NEW_STARS = 40  # at a time, and at most an eighth of the buses
 WAIT = 4  # times its own work, for which the strong formulation rests while tightening gains more
-LEAD = 0.1  # of the gap, that a stronger formulation must gain to be worth anything
+LEAD = 0.1  # of the gap, that a stronger formulation must gain; at 0, `trap` takes nearly three times as long
 BINDING = 0.2  # of the gap, that must be at stake in the envelopes before tightening uses them
 FIRST_NEIGHBOURHOOD = 600  # buses
 
