@@ -130,6 +130,7 @@ class Evaluation:
         self.bound = max(self.bound, relaxed.bound)
         if working is None and self.node.split >= 0 and 0 < cutoff - before < math.inf:
             self._tree.costs.learn(self.node.split, min(1.0, (self.bound - before) / (cutoff - before)))
+        # A relaxation that began before new stars were adopted gives its bound, but must not guide tightening.
         if step is Step.RELAX and relaxed.duals.form.stars == self._strengthening.working.stars:
             self._follow(relaxed)
         elif step is Step.STRENGTHEN and working:
