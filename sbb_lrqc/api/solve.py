@@ -17,7 +17,7 @@ from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.certificate.journal import Journal, beside
 from sbb_lrqc.certificate.witness import witness_of
-from sbb_lrqc.errors import InputError
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.files import check_writable
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.solve import with_multipliers
@@ -87,7 +87,7 @@ def solve(
             search = Search(problem, tree, executor, limits, tightening, journal)
             try:
                 status = Status[search.run(record).name]
-            except InputError:  # the cluster failed between two steps; after any other error the tree may lack a box
+            except (InputError, TaskError):  # these come between two steps; after any other the tree may lack a box
                 record(search, last=True)
                 raise
             record(search, last=True)

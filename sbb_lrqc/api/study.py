@@ -103,6 +103,8 @@ def study(
         ):
             for row in rows:
                 table.add(row)
+                if row.status == ERROR:  # at once, and even if no summary is printed
+                    log.error("%s: %s", ", ".join(filter(None, (row.case, row.scenario))), row.message)
                 if progress:
                     progress(row, table.done, table.total)
             status = Status.COMPLETE if table.done == table.total else Status.INTERRUPTED

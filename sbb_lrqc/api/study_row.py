@@ -1,5 +1,7 @@
 """One row of a study, as a worker fills it in."""
 
+import logging
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,13 +12,17 @@ from sbb_lrqc.api.signals import as_task
 from sbb_lrqc.api.solve import solve
 from sbb_lrqc.api.tighten import tighten
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.build import islands_note
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import island_count
 from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.results.base import CaseResult
 from sbb_lrqc.results.solution import Solution
-from sbb_lrqc.results.study_row import StudyRow, setting_of
+from sbb_lrqc.results.study_row import ERROR, StudyRow, setting_of
+from sbb_lrqc.workers.running import reporting_bugs
+
+log = logging.getLogger(__name__)
 
 
 class BaseCase:
@@ -44,7 +50,16 @@ class RowTask:
     time_limit: float | None
 
     def __call__(self, cases: Mapping[tuple[str, str | None], BaseCase], budget: Budget) -> StudyRow:
-        base = cases[self.blank.case, self.blank.network_hash]
+        """An error ends only its own row, since the others do not depend on it."""
+        start = time.perf_counter()
+        try:
+            with reporting_bugs():
+                return self._filled(cases[self.blank.case, self.blank.network_hash], budget)
+        except (InputError, TaskError) as error:
+            log.debug("A row failed.", exc_info=True)
+            return replace(self.blank, status=ERROR, message=str(error), seconds=time.perf_counter() - start)
+
+    def _filled(self, base: BaseCase, budget: Budget) -> StudyRow:
         network = self.scenario.applied_to(base.network)
         with as_task():
             result, figures = self._run(network, base, budget)

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from types import FrameType
@@ -14,6 +15,7 @@ import click
 from sbb_lrqc.cli.commands import commands
 from sbb_lrqc.errors import InputError
 
+BUG = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -54,6 +56,10 @@ def run(arguments: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt:
         return _fail("interrupted", INTERRUPTED)
+    except Exception as error:  # not left to Python, whose shutdown may hang on a worker that is inside a solver
+        with suppress(OSError):
+            traceback.print_exc()
+        return _fail(f"internal error: {type(error).__name__}: {error}", BUG)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -21,8 +21,8 @@ class ClusterError(InputError):
 @dataclass(frozen=True)
 class Outcome:
     ticket: int
-    value: Any  # None if the task failed
-    failure: str | None = None  # why the task gave no value, after any retries
+    value: Any  # None if the task was lost
+    failure: str | None = None  # how it was lost: with its workers, or for want of memory
     seconds: float = 0.0  # on the worker
     seconds_in: Mapping[str, float] = field(default_factory=dict)  # of these, inside each solver
     solves: Mapping[str, int] = field(default_factory=dict)
@@ -42,6 +42,7 @@ class Executor(Protocol):
     def collect(self, timeout: float) -> list[Outcome]:
         """The outcomes that are ready, waiting at most `timeout` seconds for the first.
 
+        A task's InputError is raised here, and any other exception as TaskError. The caller should then close.
         On Ray it also returns early when `capacity` changes, and raises InputError if the cluster is
         unusable.
         """

@@ -1,32 +1,48 @@
 """What happens on a worker, be it a thread or a process: one task under its budget, on one core."""
 
-import logging
 import os
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.workers.executor import Outcome, Task
 
-log = logging.getLogger(__name__)
+# These are no bugs, and cost only their task. The last two are how a signal ends a Ray worker.
+LOSSES = (MemoryError, SystemExit, KeyboardInterrupt)
 
 
-def run_task(
-    ticket: int, task: Task, context: Any, budget: Budget, on_traceback: Callable[[str], None] = log.debug
-) -> Outcome:
+def run_task(ticket: int, task: Task, context: Any, budget: Budget) -> Outcome:
+    """Raises only InputError and TaskError."""
     start = time.perf_counter()
     value, failure = None, None
     try:
-        value = task(context, budget)
-    except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
-        on_traceback(f"task {ticket} failed\n{traceback.format_exc()}")
+        with reporting_bugs():
+            value = task(context, budget)
+    except LOSSES as error:
         failure = describe(error)
     seconds = time.perf_counter() - start
     return Outcome(ticket, value, failure, seconds, dict(budget.seconds_in), dict(budget.solves))
+
+
+@contextmanager
+def reporting_bugs() -> Iterator[None]:
+    """Turn an unforeseen exception into a TaskError, which unlike the original is sure to survive pickling."""
+    try:
+        yield
+    except (InputError, TaskError, *LOSSES):
+        raise
+    except BaseException as error:  # a panic in Clarabel's Rust is not an Exception
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        bug = TaskError(f"{describe(error)} (in {place.name}, {Path(place.filename).name}:{place.lineno})")
+        bug.add_note(f"On the worker:\n{traceback.format_exc().rstrip()}")
+        raise bug from None
 
 
 def describe(error: BaseException) -> str:

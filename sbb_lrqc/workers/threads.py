@@ -10,6 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.workers.executor import Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task
 
@@ -23,7 +24,7 @@ class ThreadExecutor:
         self._context = context
         self._tickets = itertools.count()
         self._waiting: SimpleQueue[tuple[int, Task, float] | None] = SimpleQueue()
-        self._ready: SimpleQueue[Outcome] = SimpleQueue()
+        self._ready: SimpleQueue[Outcome | InputError | TaskError] = SimpleQueue()
         self._closed = threading.Event()
         self._blas = limit_blas()
         # Daemons, so that a solver that ignores its budget cannot keep the process alive.
@@ -46,7 +47,11 @@ class ThreadExecutor:
         return ticket
 
     def collect(self, timeout: float) -> list[Outcome]:
-        return drain(self._ready, timeout)
+        outcomes = drain(self._ready, timeout)
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+        return outcomes
 
     def close(self) -> None:
         if self._closed.is_set():
@@ -64,7 +69,10 @@ class ThreadExecutor:
     def _work(self) -> None:
         while (job := self._waiting.get()) is not None and not self._closed.is_set():
             ticket, task, seconds = job
-            self._ready.put(run_task(ticket, task, self._context, Budget(seconds, self._closed)))
+            try:
+                self._ready.put(run_task(ticket, task, self._context, Budget(seconds, self._closed)))
+            except (InputError, TaskError) as error:
+                self._ready.put(error)
 
 
 def drain(queue: SimpleQueue[Any], timeout: float) -> list[Any]:

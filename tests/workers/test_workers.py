@@ -1,6 +1,5 @@
 """The thread executor, and what is refused before any worker starts. The Ray tests share the toy tasks."""
 
-import logging
 import os
 import signal
 import subprocess
@@ -12,7 +11,7 @@ from functools import partial
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from sbb_lrqc.errors import InputError
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.workers.connect import open_executor
 
 PATIENCE = 90  # seconds until a wait fails its test
@@ -25,6 +24,10 @@ def scale(x, context, budget):
 
 def divide_by_zero(context, budget):
     return 1 / 0
+
+
+def throw(error, context, budget):
+    raise error
 
 
 def remaining_then_nap(seconds, context, budget):
@@ -71,11 +74,15 @@ def check_results(executor):
     assert executor.collect(0.0) == []
 
 
-def check_exception(executor, caplog):
-    with caplog.at_level(logging.DEBUG, "sbb_lrqc"):
-        outcome = run(executor, divide_by_zero)
-    assert (outcome.value, outcome.failure) == (None, "ZeroDivisionError: division by zero")
-    assert "in divide_by_zero" in caplog.text
+def check_exceptions(executor):
+    with pytest.raises(TaskError) as caught:
+        run(executor, divide_by_zero)
+    assert str(caught.value).startswith("ZeroDivisionError: division by zero (in divide_by_zero, test_workers.py:")
+    assert "return 1 / 0" in caught.value.__notes__[0]
+    with pytest.raises(InputError, match=r"^the user's mistake$"):
+        run(executor, partial(throw, InputError("the user's mistake")))
+    outcome = run(executor, partial(throw, MemoryError()))
+    assert (outcome.value, outcome.failure) == (None, "MemoryError")
     assert run(executor, partial(scale, 2)).value == 6
 
 
@@ -97,15 +104,14 @@ def test_each_task_gives_one_outcome(threads):
     check_results(threads)
 
 
-def test_an_exception_becomes_a_failure(threads, caplog):
-    check_exception(threads, caplog)
+def test_an_exception_is_raised_unless_memory_ran_out(threads):
+    check_exceptions(threads)
 
 
 def test_a_panic_does_not_cost_a_thread(threads):
-    def panic(context, budget):
-        raise BaseException("index out\nof bounds")
-
-    assert [run(threads, panic).failure for _ in range(3)] == ["BaseException: index out of bounds"] * 3
+    for _ in range(3):
+        with pytest.raises(TaskError, match=r"^BaseException: index out of bounds"):
+            run(threads, partial(throw, BaseException("index out\nof bounds")))
 
 
 def test_time_in_the_queue_is_not_charged(threads):

@@ -4,7 +4,6 @@ import os
 import pickle
 import socket
 import sys
-from dataclasses import replace
 from typing import Any
 
 import ray
@@ -38,21 +37,21 @@ def actor_class() -> Any:
         def ping(self) -> None:
             """Answering is the proof of life."""
 
-        def run(self, ticket: int, task: bytes, seconds: float) -> tuple[bytes, str]:
-            """The pickled Outcome, and the traceback of a failure."""
+        def run(self, ticket: int, task: bytes, seconds: float) -> bytes:
+            """The pickled Outcome, or error. Were an error raised, the pool would take this worker for dead."""
             from sbb_lrqc.budget import Budget
-            from sbb_lrqc.workers.running import describe, run_task
+            from sbb_lrqc.errors import InputError, TaskError
+            from sbb_lrqc.workers.running import reporting_bugs, run_task
 
             def unpickle_and_call(context: Any, budget: Budget) -> Any:
                 return pickle.loads(task)(context, budget)
 
-            traceback: list[str] = []
-            outcome = run_task(ticket, unpickle_and_call, self.context, Budget(seconds), traceback.append)
             try:
-                return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL), "".join(traceback)
-            except Exception as error:
-                failure = f"its value cannot be pickled: {describe(error)}"
-                return pickle.dumps(replace(outcome, value=None, failure=failure)), ""
+                outcome = run_task(ticket, unpickle_and_call, self.context, Budget(seconds))
+                with reporting_bugs():
+                    return pickle.dumps(outcome, pickle.HIGHEST_PROTOCOL)
+            except (InputError, TaskError) as error:
+                return pickle.dumps(error)
 
     # The pool replaces workers and repeats tasks itself, so that it can count the tries.
     return ray.remote(num_cpus=1, max_restarts=0, max_task_retries=0)(SbbLrqcWorker)

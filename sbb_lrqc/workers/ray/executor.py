@@ -20,7 +20,7 @@ from sbb_lrqc.workers.executor import ClusterError, Outcome, Task
 from sbb_lrqc.workers.ray.messages import Capacity, Done, Job, Notice, Patience, Setup
 from sbb_lrqc.workers.ray.settings import joining_environment, private_environment, split_address
 from sbb_lrqc.workers.ray.supervisor import SupervisedProcess, scratch_folder
-from sbb_lrqc.workers.running import describe, usable_cores
+from sbb_lrqc.workers.running import reporting_bugs, usable_cores
 from sbb_lrqc.workers.threads import CLOSE_SECONDS, drain
 
 log = logging.getLogger(__name__)
@@ -170,9 +170,8 @@ def _caller_is_connected(address: str) -> bool:
 
 
 def _unpack(done: Done) -> Outcome:
-    if done.traceback:
-        log.debug("%s", done.traceback)
-    try:
-        return pickle.loads(done.outcome)
-    except Exception as error:
-        return Outcome(done.ticket, None, f"its value cannot be unpickled: {describe(error)}")
+    with reporting_bugs():
+        outcome = pickle.loads(done.outcome)
+    if isinstance(outcome, Exception):
+        raise outcome
+    return outcome

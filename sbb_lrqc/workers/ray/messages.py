@@ -36,9 +36,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Done:
-    ticket: int
-    outcome: bytes
-    traceback: str = ""
+    outcome: bytes  # an Outcome, or the error that the task raised
 
 
 @dataclass(frozen=True)

@@ -201,11 +201,11 @@ class _Pool:
         reference = worker.actor.run.remote(job.ticket, job.task, job.seconds)
         self._expect(worker, reference, partial(self._on_done, job.ticket))
 
-    def _on_done(self, ticket: int, worker: _Worker, answer: tuple[bytes, str]) -> None:
+    def _on_done(self, ticket: int, worker: _Worker, outcome: bytes) -> None:
         worker.job, worker.started, worker.deadline = None, False, math.inf
         self._idle.append(worker)
         self._lost_on.pop(ticket, None)
-        self._link.send(Done(ticket, *answer))
+        self._link.send(Done(outcome))
 
     def _retry(self, job: Job, node: str, fate: str) -> None:
         lost_on = self._lost_on.setdefault(job.ticket, [])
@@ -216,4 +216,4 @@ class _Pool:
             return
         del self._lost_on[job.ticket]
         outcome = Outcome(job.ticket, None, f"given up after {len(lost_on)} tries: its last worker {fate}")
-        self._link.send(Done(job.ticket, pickle.dumps(outcome)))
+        self._link.send(Done(pickle.dumps(outcome)))

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from sbb_lrqc.errors import TaskError
 from sbb_lrqc.workers.executor import ClusterError
 from sbb_lrqc.workers.ray.executor import RayExecutor
 from sbb_lrqc.workers.ray.messages import Patience
@@ -21,7 +22,7 @@ from tests.workers.test_workers import (
     PATIENCE,
     blas_threads,
     check_budget_starts_with_task,
-    check_exception,
+    check_exceptions,
     check_results,
     gather,
     run,
@@ -67,6 +68,10 @@ def crash(tally, context, budget):
     os._exit(1)
 
 
+def terminate(context, budget):
+    signal.raise_signal(signal.SIGTERM)
+
+
 def session(context, budget):
     return os.getsid(0)
 
@@ -107,8 +112,8 @@ class TestOneRay:
     def test_each_task_gives_one_outcome(self, executor):
         check_results(executor)
 
-    def test_an_exception_becomes_a_failure(self, executor, caplog):
-        check_exception(executor, caplog)
+    def test_an_exception_is_raised_unless_memory_ran_out(self, executor):
+        check_exceptions(executor)
 
     def test_time_in_the_queue_is_not_charged(self, executor):
         check_budget_starts_with_task(executor)
@@ -125,8 +130,9 @@ class TestOneRay:
     def test_large_values_travel_both_ways(self, executor):
         assert run(executor, partial(scale, b"ab" * 10**6)).value == b"ab" * 3 * 10**6
 
-    def test_an_unpicklable_value_is_a_failure(self, executor):
-        assert "cannot be pickled" in run(executor, partial(make, threading.Lock)).failure
+    def test_an_unpicklable_value_is_a_bug(self, executor):
+        with pytest.raises(TaskError, match="cannot pickle"):
+            run(executor, partial(make, threading.Lock))
 
     def test_blas_has_one_thread(self, executor):
         assert set(run(executor, blas_threads).value.values()) == {1}
@@ -140,6 +146,9 @@ class TestOneRay:
         marker = tmp_path / "pid"
         assert run(executor, partial(hang_once, marker), 0.1).value == "second try"
         wait_until(lambda: not Path(f"/proc/{marker.read_text()}").exists())
+
+    def test_a_worker_that_is_told_to_end_is_no_bug(self, executor):
+        assert run(executor, terminate).failure.startswith("SystemExit")
 
     def test_a_task_that_always_crashes_fails_alone(self, executor, tmp_path):
         outcome = run(executor, partial(crash, tmp_path / "tally"))
