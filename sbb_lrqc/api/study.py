@@ -156,7 +156,8 @@ class _Plan:
         waiting = iter(self._tasks)
         running: dict[int, StudyRow] = {}
         seconds = (self._time_limit or math.inf) + GRACE_SECONDS
-        with open_executor(self._cases, workers=workers, ray=ray, cancelled=interrupted) as executor:
+        engines = {task.blank.engine for task in self._tasks}
+        with open_executor(self._cases, workers=workers, ray=ray, cancelled=interrupted, engines=engines) as executor:
             while not interrupted.is_set():
                 room = max(0, 2 * executor.capacity + QUEUED - len(running))
                 running |= {executor.submit(task, seconds): task.blank for task in itertools.islice(waiting, room)}

@@ -1,7 +1,7 @@
 """The choice between threads and Ray."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
@@ -19,11 +19,13 @@ def open_executor(
     workers: int | None = None,
     ray: str | None = None,
     cancelled: threading.Event | None = None,
+    engines: Collection[str | None] = (),
 ) -> Iterator[Executor]:
     """An executor that calls each task as `task(context, budget)`, and is closed on leaving.
 
     `ray` is None for threads, or "local", "auto" or "HOST:PORT". Ray starts in the background: capacity
     is 0 at first, and `collect` raises what goes wrong, unless `cancelled` is set by then.
+    A node is refused if it lacks an engine that the tasks use: that of the context's layout, or one of `engines`.
     """
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
@@ -31,6 +33,12 @@ def open_executor(
     if ray is None:
         executor = ThreadExecutor(context, workers or usable_cores())
     else:
-        executor = RayExecutor(context, ray, workers, cancelled)
+        executor = RayExecutor(context, ray, workers, cancelled, native="native" in (_engine_of(context), *engines))
     with closing(executor):
         yield executor
+
+
+def _engine_of(context: Any) -> str | None:
+    """Of a context that is a layout, or has one."""
+    layout = getattr(context, "layout", context)
+    return layout.options.engine if hasattr(layout, "options") else None

@@ -4,35 +4,53 @@ import os
 import pickle
 import socket
 import sys
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import ray
+
+NATIVE_ENGINE = "_sbb_lrqc_native.baseline"  # every build of the engine has this module
 
 
 def actor_class() -> Any:
     # A local class travels by value. As it imports the package only inside its methods, it can start on
     # a node that lacks the package, and say so.
     class SbbLrqcWorker:
-        def load(self, version: str, context: bytes) -> tuple[str, str | None]:
-            """The id of this worker's node, and why the worker is unusable, if it is."""
+        def load(self, source: str, native: bool, context: bytes) -> tuple[str, str | None]:
+            """The id of this worker's node, and why the node is unusable, if it is."""
             node = ray.get_runtime_context().get_node_id()
-            who = f"the Ray worker on {socket.gethostname()}"
+            who = f"the Ray node {socket.gethostname()} (id {node[:8]})"
             # Ray has put the driver's working directory first, and another copy of the package may be there.
             sys.path[:0] = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
             try:
-                from sbb_lrqc._version import __version__
-
-                if __version__ != version:
-                    return node, f"{who} has sbb-lrqc {__version__}, but this machine has {version}"
+                if objection := self._other_source(source) or (native and self._missing_engine()):
+                    return node, f"{who} {objection}"
                 from sbb_lrqc.workers.running import limit_blas
 
                 limit_blas()
                 self.context = pickle.loads(context)
             except ImportError as error:
-                return node, f"{who} needs sbb-lrqc {version} and its dependencies installed: {error}"
+                return node, f"{who} needs sbb-lrqc and its dependencies installed: {error}"
             except Exception as error:
                 return node, f"{who} cannot load the problem: {error!r}"
             return node, None
+
+        def _other_source(self, source: str) -> str | None:
+            folder = import_module("sbb_lrqc").__path__[0]
+            with suppress(ModuleNotFoundError):  # a copy that is too old to have a hash differs too
+                from sbb_lrqc.workers.ray.source import source_hash
+
+                if source_hash() == source:
+                    return None
+            return f"has other source code of sbb-lrqc than this run, in {folder}; install the same on every node"
+
+        def _missing_engine(self) -> str | None:
+            try:
+                import_module(NATIVE_ENGINE)
+            except ImportError as error:
+                return f"lacks the native engine ({error}); build it there, or use --engine clarabel"
+            return None
 
         def ping(self) -> None:
             """Answering is the proof of life."""

@@ -21,6 +21,8 @@ class Setup:
     """The executor's first message."""
 
     context: bytes
+    source: str  # the hash that every node's source must have
+    native: bool  # whether every node needs the native engine
     workers: int | None
     patience: Patience
 

@@ -20,7 +20,6 @@ from typing import Any
 
 import ray
 
-from sbb_lrqc._version import __version__
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.workers.executor import ClusterError, Outcome
 from sbb_lrqc.workers.ray.actor import actor_class
@@ -57,7 +56,7 @@ class _Pool:
         self._link = link
         self._limit = setup.workers or math.inf
         self._patience = setup.patience
-        self._context = ray.put(setup.context)
+        self._to_load = setup.source, setup.native, ray.put(setup.context)
         self._actor_class = actor_class()
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._closed = threading.Event()
@@ -145,7 +144,7 @@ class _Pool:
         while len(self._workers) < wanted:
             worker = _Worker(self._actor_class.remote())
             self._workers.add(worker)
-            self._expect(worker, worker.actor.load.remote(__version__, self._context), self._on_loaded)
+            self._expect(worker, worker.actor.load.remote(*self._to_load), self._on_loaded)
         unplaced = [worker for worker in self._workers if worker.node is None]
         while unplaced and len(self._workers) > wanted:
             self._workers.remove(worker := unplaced.pop())

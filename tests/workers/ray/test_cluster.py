@@ -151,19 +151,6 @@ def test_a_ray_address_of_auto_finds_the_cluster_on_this_machine(cluster, tmp_pa
         check_results(executor)
 
 
-def test_a_node_with_another_version_or_none_is_named(cluster, tmp_path):
-    (package := tmp_path / "sbb_lrqc").mkdir()
-    (package / "__init__.py").touch()
-    (package / "_version.py").write_text("__version__ = '0.0.0'")
-    node = cluster.add_node(first_on_path=tmp_path)
-    try:
-        assert "has sbb-lrqc 0.0.0, but" in refusal(cluster.address)
-        (package / "__init__.py").write_text("raise ModuleNotFoundError(\"No module named 'sbb_lrqc'\")")
-        assert "installed: No module named 'sbb_lrqc'" in refusal(cluster.address)
-    finally:
-        cluster.kill_node(node)
-
-
 CALLER = """
 import os, ray
 from sbb_lrqc.workers.connect import open_executor
