@@ -24,6 +24,7 @@ ASIDE = 300.0  # widths
 OPTIONS = {
     "output_flag": False,
     "solver": "simplex",
+    "threads": 1,  # by default each worker would start a pool for half the cores
     "presolve": "off",  # it would lose the basis, and the ray that proves a box empty
     "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest-edge weights are recomputed after every cut
     "simplex_scale_strategy": 0,  # the blocks scale their own rows
@@ -84,6 +85,10 @@ class HighsEngine(Engine):
                 # The limit is on the object's own clock, which runs on across calls.
                 self._highs.setOptionValue("time_limit", self._highs.getRunTime() + min(budget.remaining, SLICE))
                 self._highs.run()
+                if self._highs.getModelStatus() == _STATUS.kNotset:
+                    # HiGHS refuses our count of threads where the caller's own use of it has left a larger pool.
+                    self._highs.setOptionValue("threads", 0)
+                    self._highs.run()
                 status = self._highs.getModelStatus()
                 iterations += max(0, self._highs.getInfo().simplex_iteration_count)
         return status, iterations
