@@ -1,5 +1,6 @@
 """Runs Ipopt on a `Problem`: silently, within a budget, and from any thread."""
 
+import os
 import threading
 
 import numpy as np
@@ -22,8 +23,6 @@ OPTIONS: dict[str, str | int | float] = {
     # A relaxed bound makes points too cheap, and moving back inside it unbalances the buses of short lines.
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",  # a third fewer iterations on PGLib than the monotone default
-    "mumps_pivot_order": 0,  # minimum degree, which suits power networks and is quick to compute
-    "mumps_mem_percent": 100,  # the default reserves ten times the estimate; Ipopt adds more on demand
     "min_refinement_steps": 0,  # refine a step only if its residual asks for it, which halves the back solves
     "expect_infeasible_problem": "yes",  # halves the iterations on infeasible outages, and adds none to feasible cases
     "nlp_lower_bound_inf": -UNLIMITED,  # a barrier at 1e18 would swamp all the others
@@ -34,6 +33,11 @@ LARGER_BUSES = 20
 LARGER_OPTIONS: dict[str, str | int | float] = OPTIONS | {
     "nlp_scaling_obj_target_gradient": 10.0,
     "constr_mult_init_max": 0.0,  # start from zero prices
+}
+# An Ipopt that was built without MUMPS refuses these.
+MUMPS_OPTIONS: dict[str, str | int | float] = {
+    "mumps_pivot_order": 0,  # minimum degree, which suits power networks and is quick to compute
+    "mumps_mem_percent": 100,  # the default reserves ten times the estimate; Ipopt adds more on demand
 }
 
 _TURN = threading.Lock()  # MUMPS keeps global state
@@ -92,7 +96,7 @@ def run_ipopt(
     problem: Problem, x: Floats, budget: Budget, watched: Bools | bool = True, **options: str | int | float
 ) -> Iterate | None:
     """Ipopt's last iterate from `x`, on the `watched` rows; None if the budget ran out before it could start."""
-    options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | options
+    options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | _linear_solver() | options
     while not budget.expired:
         if _TURN.acquire(timeout=_POLL_SECONDS):
             try:
@@ -101,6 +105,12 @@ def run_ipopt(
             finally:
                 _TURN.release()
     return None
+
+
+def _linear_solver() -> dict[str, str | int | float]:
+    """The environment chooses it, since the choice belongs to each machine's Ipopt and not to a run."""
+    name = os.environ.get("SBB_LRQC_LINEAR_SOLVER", "").lower() or "mumps"
+    return {"linear_solver": name, **(MUMPS_OPTIONS if name == "mumps" else {})}
 
 
 def _run(problem: Problem, x: Floats, budget: Budget, kept: Bools, options: Options) -> Iterate:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from ctypes import c_bool, c_char_p, c_double, c_int, c_void_p
 from functools import cache
-from importlib.machinery import PathFinder
+from importlib.machinery import EXTENSION_SUFFIXES
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.box import Interval
 
 Options = Mapping[str, str | int | float]
@@ -34,6 +35,7 @@ _FUNCTIONS = {
     "FreeIpoptProblem": ("-", "p"),
 }
 _CONVERGED = (0, 1)  # to the desired tolerance, or to the acceptable one
+_INVALID_OPTION = -12  # as when the linear solver is in a library that does not load
 
 
 class Program(Protocol):
@@ -89,11 +91,13 @@ def _solve(program: Program, start: Floats, options: Options, errors: list[BaseE
         setters = {str: ipopt.AddIpoptStrOption, int: ipopt.AddIpoptIntOption, float: ipopt.AddIpoptNumOption}
         for name, value in options.items():
             if not setters[type(value)](handle, name.encode(), value.encode() if isinstance(value, str) else value):
-                raise ValueError(f"Ipopt refuses the option {name} = {value!r}")
+                raise InputError(f"the installed Ipopt refuses the option {name} = {value!r}")
         ipopt.SetIntermediateCallback(handle, each_iteration)
         status = ipopt.IpoptSolve(handle, x.ctypes.data, None, None, multipliers.ctypes.data, None, None, None)
     finally:
         ipopt.FreeIpoptProblem(handle)
+    if status == _INVALID_OPTION:
+        raise InputError(f"the installed Ipopt cannot load the linear solver {options.get('linear_solver')!r}")
     return Iterate(x, multipliers, status in _CONVERGED)
 
 
@@ -148,17 +152,28 @@ def _view(address: int, size: int, kind: Any = c_double) -> NDArray[Any]:
 
 @cache
 def _library() -> ctypes.CDLL:
-    """Ipopt, through cyipopt's extension module, which links to it. Importing cyipopt itself would be slow."""
-    package = find_spec("cyipopt")
-    home = Path(package.origin).parent if package and package.origin else None
-    module = home and PathFinder.find_spec("ipopt_wrapper", [str(home.parent), str(home)])
-    if not home or not module:
-        raise ImportError("Ipopt is missing; install cyipopt-wheels")
-    # Windows does not pass a library's symbols on to those that link to it.
-    library = ctypes.CDLL(str(next(home.parent.glob("cyipopt*/*ipopt*.dll"), module.origin)))
+    try:
+        library = ctypes.CDLL(str(_library_file()))
+    except OSError as error:  # a build of the user's own may miss a library
+        raise InputError(f"cannot load Ipopt: {error}") from None
     for name, (result, arguments) in _FUNCTIONS.items():
         function = getattr(library, name)
         function.restype, function.argtypes = _TYPES[result], [_TYPES[letter] for letter in arguments]
     if hasattr(library, "openblas_set_num_threads"):  # MUMPS's blocks are too small to share out
         library.openblas_set_num_threads(1)
     return library
+
+
+def _library_file() -> Path:
+    """cyipopt's extension module, which links to Ipopt. Importing cyipopt itself would be slow."""
+    package = find_spec("cyipopt")
+    if package and package.origin:
+        home = Path(package.origin).parent
+        # Windows does not pass a library's symbols on to those that link to it.
+        files = list(home.parent.glob("cyipopt*/*ipopt*.dll"))
+        # The module is in the package or beside it, by release. The other place has a Python file of the same name.
+        files += [folder / f"ipopt_wrapper{suffix}" for folder in (home, home.parent) for suffix in EXTENSION_SUFFIXES]
+        for file in files:
+            if file.is_file():
+                return file
+    raise InputError("Ipopt is missing: install cyipopt-wheels, or cyipopt")
