@@ -28,6 +28,7 @@ QUICK_TESTS = [
     "tests/nlp/test_solve.py",
     "tests/plots",
     "tests/search/test_nothing_is_lost.py",
+    "tests/search/test_ray.py::test_threads_and_a_local_ray_give_the_same_optimum_and_share_checkpoints",
     "tests/tightening",
     "tests/workers/test_workers.py",
     "tests/workers/ray/test_local.py::TestOneRay",
