@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from sbb_lrqc.formats.pandapower.tables import from_object, from_saved, is_panda
 from sbb_lrqc.formats.powermodels import read_dict, read_json
 from sbb_lrqc.formats.psse.convert import read_psse
 from sbb_lrqc.formats.pypower.evaluate import read_pypower
-from sbb_lrqc.formats.unmodelled import ignore_names
+from sbb_lrqc.formats.unmodelled import ignore_names, is_ignored
 from sbb_lrqc.network.model import Network
 
 Reader = Callable[[str, str, str], Case]  # from a file's text, the case's name, and what to call the file
@@ -55,15 +56,15 @@ def load(
     with np.errstate(all="ignore"):  # the checks name what is NaN or infinite
         if isinstance(case, Network):
             return restate(case, objective=objective, flow_limit=flow_limit)
-        read = standardise(_read(case))
+        read = standardise(_read(case, names))
         if objective is None and "costs" in names and "gencost" not in read.fields:
             objective = "cost"  # any feasible point, and not the least generation that stands in for costs
         return build_network(read, names, objective=objective, flow_limit=flow_limit)
 
 
-def _read(case: Any) -> Case:
+def _read(case: Any, ignore: Collection[str]) -> Case:
     if isinstance(case, str | os.PathLike):
-        return _read_file(find_case(os.fsdecode(case)))
+        return _read_file(find_case(os.fsdecode(case)), ignore)
     if is_pandapower(case):
         return read_net(from_object(case))
     if isinstance(case, Mapping):
@@ -74,7 +75,7 @@ def _read(case: Any) -> Case:
     raise InputError(f"a case is a path, a name, a dict or a pandapower net, not {type(case).__name__}")
 
 
-def _read_file(path: Path) -> Case:
+def _read_file(path: Path, ignore: Collection[str]) -> Case:
     name, origin, suffix = one_line(short_name(path.stem)), one_line(path, 1000), path.suffix.lower()
     if suffix in _FOREIGN:
         raise InputError(f"{origin}: {_FOREIGN[suffix]} files are not read; save it as a MATPOWER or RAW file")
@@ -83,7 +84,7 @@ def _read_file(path: Path) -> Case:
         return read_mat(data, name, origin)
     text, guessed = decode(data, origin)
     try:
-        case = _reader(text, suffix, origin)(text, name, origin)
+        case = _reader(text, suffix, origin, ignore)(text, name, origin)
     except InputError as error:
         raise _blaming_encoding(error, text, origin) if guessed else error from None
     if guessed and not str([value for key, value in case.fields.items() if str(key).endswith("_name")]).isascii():
@@ -91,14 +92,15 @@ def _read_file(path: Path) -> Case:
     return case
 
 
-def _reader(text: str, suffix: str, origin: str) -> Reader:
+def _reader(text: str, suffix: str, origin: str, ignore: Collection[str]) -> Reader:
     """The text's own start decides. The suffix counts only where that says nothing."""
     start = _PREAMBLE.sub("", text[:100_000], count=1)
     for opening, cause in _NO_CASE.items():
         if start.startswith(opening):
             raise InputError(f"{origin}: {cause}")
-    by_suffix = {".json": _read_json, ".py": read_pypower, ".raw": read_psse}.get(suffix, _read_matlab)
-    by_start = {_JSON: _read_json, _RAW: read_psse, _PYTHON: read_pypower, _MATLAB: _read_matlab}
+    read_raw: Reader = partial(read_psse, switches=not is_ignored("switch", ignore))
+    by_suffix = {".json": _read_json, ".py": read_pypower, ".raw": read_raw}.get(suffix, _read_matlab)
+    by_start = {_JSON: _read_json, _RAW: read_raw, _PYTHON: read_pypower, _MATLAB: _read_matlab}
     return next((reader for pattern, reader in by_start.items() if pattern.match(start)), by_suffix)
 
 

@@ -61,6 +61,10 @@ def ignore_names(ignore: str | Iterable[str]) -> frozenset[str]:
     return names
 
 
+def is_ignored(name: str, ignore: Collection[str]) -> bool:
+    return name in ignore or "all" in ignore
+
+
 def screen(case: Case, ignore: Collection[str]) -> dict[str, str]:
     """What the case holds and the network will lack, described, by name. Fails on any that is not in `ignore`."""
     # A converter lists under "unmodelled" what it has already left out.
@@ -73,7 +77,7 @@ def screen(case: Case, ignore: Collection[str]) -> dict[str, str]:
             if in_use(listed.get(field))
             or (field != feature.modelled and in_use(case.fields.get(field), feature.status))
         ]
-        if name in ignore or "all" in ignore:
+        if is_ignored(name, ignore):
             if lacking or in_use(case.fields.get(feature.modelled), feature.status):
                 ignored[name] = f"{feature.description} ({[*lacking, feature.modelled][0]})"
         elif lacking:

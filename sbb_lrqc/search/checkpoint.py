@@ -17,6 +17,7 @@ from sbb_lrqc._version import __version__
 from sbb_lrqc.arrays import Ints
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import check_writable, write_atomic
+from sbb_lrqc.formats.psse.earlier import earlier_reading
 from sbb_lrqc.network.multipliers import Multipliers
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, cost, max_violation
 from sbb_lrqc.nlp.solve import Candidate
@@ -124,7 +125,8 @@ class Checkpoint:
     def _parse(self, stream: BinaryIO, gap: float) -> Tree:
         header, network = json.loads(stream.readline()), self._layout.network
         if header["network_hash"] != network.hash:
-            raise InputError(f"{self.path}: the checkpoint is of another network than {network.name}")
+            why = earlier_reading(network.assumptions)
+            raise InputError(f"{self.path}: the checkpoint is of another network than {network.name}{why}")
         stored = header["pairs"] + header.get("fill", [])  # format 1 has no fill-in pairs
         coordinates, root = len(network.buses) + 2 * len(stored), self._layout.filled_box
         own = self._pair_ids()[: len(self._layout.pairs)]

@@ -6,6 +6,8 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
+from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.network.point import mismatch
 from tests.cases import load_text
 
 SECTIONS = "bus load shunt gen branch switch transformer area dc vsc table multi group zone transfer owner facts"
@@ -72,9 +74,37 @@ def test_each_version_is_the_same_case(read, version):
         assert phrase in said
 
 
-def test_version_30_keeps_shunts_with_their_buses(read):
-    text = "0,100,30\n\n\n1,'A',20,3,1,12\n2,'B',20,1\n0\n0\n1\n0\n1,2,,0,0.1\n0\n0\n0\n0\n0\n2,1,1,1,0,100,'',-5\n0\nQ"
-    np.testing.assert_allclose(read(text).buses.shunt, [0.01 + 0.12j, -0.05j])
+# Shunts are fields of their buses, and switched shunts come early. Version 30 gives those a further field.
+OLD = "0,100{}\n\n\n1,'A',20,3,1,12\n2,'B',20,1\n0\n2\n0\n1,'1',0,0,9,-9\n0\n1,2,,0,0.1\n0\n0\n0\n0\n0\n"
+OLD += "2,1,1,1,0,{}'',-5,1,-5\n0\nQ"
+
+
+@pytest.mark.parametrize(
+    ("header", "version", "assumed"),
+    [
+        (", 30 / PSS(R)E-33.5", 30, False),
+        (", 29", 29, False),
+        (" / PSS/E-30.3    MON, MAR 02 2009", 30, True),
+        ("/PSS/E-29.0", 29, True),
+        (" / PSS(tm)E-30 RAW", 30, True),
+        (" / PSS®E 30", 30, True),
+        (" / 31 May, by rawd29", 29, True),
+    ],
+)
+def test_old_versions_are_named_by_a_field_or_else_by_the_comment(read, header, version, assumed):
+    network = read(OLD.format(header, "100," * (version == 30)))
+    np.testing.assert_allclose(network.buses.shunt, [0.01 + 0.12j, -0.05j])
+    assert (f"version {version}, which its first comment names" in network.assumptions[0]) == assumed
+
+
+def test_a_whole_case_may_claim_to_hold_changes(read):
+    network = read("1" + whole(33)[1:])
+    assert network.hash == read(whole(33)).hash and "(IC = 1), and is read as a whole case" in network.assumptions[0]
+
+
+def test_repeated_identifiers_are_further_elements(read):
+    network = read(raw(load="2,'1',1,1,1,30\n2,'2',1,1,1,4\n2,'1 ',1,1,1,5"))
+    assert network.buses.demand[1] == 0.39 and network.assumptions[0].endswith("replaces none: load 2 '1'.")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +142,7 @@ def test_every_code_gives_the_same_transformer(read, cw, cz, cm):
     first, second = WINDINGS[cw]
     record = f"1,2,0,'1',{cw},{cz},{cm},{MAGNETISING[cm]}\n{IMPEDANCES[cz]},50\n{first},210,10\n{second},100"
     y, t1, t2 = 1 / (0.06 + 0.08j), 1.05 * np.exp(1j * np.radians(10)), 0.98
-    magnetising = (0.003 - 0.004j) * (22 / 21) ** 2 * abs(t2 / t1) ** 2
+    magnetising = (0.003 - 0.004j) * (22 / 21) ** 2
     expected = y / abs(t1) ** 2 + magnetising, -y / t1.conjugate() / t2, -y / t1 / t2, y / t2**2
     np.testing.assert_allclose(np.ravel(read(raw(transformer=record)).branches.admittances), expected)
 
@@ -126,6 +156,55 @@ def test_three_windings(read, status, windings):
     np.testing.assert_allclose(branches.tap, taps[windings])
     np.testing.assert_allclose(branches.rating, np.array([0.7, np.inf, 0.1])[windings])
     assert list(branches.source) == windings and list(network.buses.id) == [1, 2, 3, 11][: 3 + bool(status)]
+
+
+@pytest.mark.parametrize(
+    ("zcod", "modes", "impedances"),
+    [
+        (0, (0, 1, 0), (0.1 * 1.5, 0.2 * 1.0, 0.3 * 0.75)),
+        (1, (0, 0, 0), (0.3 * 1.5, 0.5 * 1.0, 0.4 * 0.75)),
+        (1, (1, 0, 0), (0.3 * 1.5, 0.5 * 1.5, 0.4 * 1.5)),
+        (1, (0, 0, -1), (0.3 * 0.75, 0.5 * 0.75, 0.4 * 0.75)),
+    ],
+)
+def test_zcod_says_which_impedances_are_corrected_and_by_whose_tap(read, zcod, modes, impedances):
+    """The table's factors at the three windings' taps are 1.5, 1 and 0.75."""
+    windings = [f"{tap}{',0' * 14},{mode},,,,,,,7" for tap, mode in zip((1.05, 1, 0.95), modes, strict=True)]
+    record = "\n".join([f"1,2,3,'1'{',' * 18}{zcod}", "0,0.3,,0,0.5,,0,0.4", *windings])
+    network = read(raw(34, transformer=record, table="7, 0.9,0.5,0, 1,1,0, 1.1,2,0, 0,0,0"))
+    legs = network.branches.impedance
+    np.testing.assert_allclose(legs + zcod * np.roll(legs, -1), 1j * np.array(impedances))
+    assert any("no single adjustable" in line for line in network.assumptions) == (modes == (0, 0, 0))
+
+
+def test_a_solved_files_own_voltages_balance_it(read):
+    """The loads are worked out here, from PSS/E's circuit: bus, magnetising admittance, tap, impedance, tap, bus."""
+    v = np.array([1.04, 0.99, 1.02]) * np.exp(1j * np.radians([0, -9, -14]))
+    t1, t2, magnetising = 0.93 * np.exp(1j * np.radians(4)), 1.03, 0.006 - 0.03j
+    through = (v[1] / t1 - v[2] / t2) / ((0.003 + 0.09j) * (1.2 + 0.01j))
+    line = (v[0] - v[1]) / (0.01 + 0.1j)
+    currents = line + (0.001 + 0.012j) * v[0], -line + 0.01j * v[1] + magnetising * v[1] + through / t1.conjugate()
+    drawn = -100 * v * np.conj([*currents, -through / t2])
+    text = raw(
+        34,
+        bus="\n".join(f"{k + 1},,110,{3 - k},,,,{abs(at)},{np.degrees(np.angle(at))}" for k, at in enumerate(v)),
+        load="\n".join(f"{k + 1},,,,,{s.real},{s.imag}" for k, s in enumerate(drawn)),
+        branch=f"1,2,,0.01,0.1,0.02,''{',0' * 12},0.001,0.002",
+        transformer=f"2,3,0,,,,,0.006,-0.03\n0.003,0.09\n0.93,0,4{',0' * 12},,,,,,,,1\n1.03",
+        table="1, 0,1,0, 20,2,0.05, 0,0,0",
+    )
+    network = read(text)
+    assert abs(mismatch(network, case_point(network))).max() < 1e-12
+
+
+def test_a_checkpoint_of_the_uncorrected_network_says_why_it_does_not_fit(tmp_path, read):
+    record = "1,2,0,,,,,{},0\n0,0.1\n1.25\n1"
+    behind_the_tap, path = read(raw(transformer=record.format(0.016))), tmp_path / "run.ckpt"
+    sbb_lrqc.solve(behind_the_tap.edit(bus={2: {"vmin": 0.7}}), checkpoint=path, workers=1)
+    with pytest.raises(InputError, match=r"another network.*earlier sbb-lrqc, which placed magnetising.*afresh"):
+        sbb_lrqc.solve(read(raw(transformer=record.format(0.025))), checkpoint=path, resume=True)
+    with pytest.raises(InputError, match=r"another network than c$"):
+        sbb_lrqc.solve(read(raw(transformer=record.format(0))), checkpoint=path, resume=True)
 
 
 @pytest.mark.parametrize(
@@ -153,8 +232,10 @@ def test_a_machines_power_factor_sets_its_reactive_limits(read):
 
 
 def test_switching_devices_and_jumpers(read):
-    branches = read(raw(35, switch="1,2,'@1',0.0002\n1,2,'@2',,,,,,,,,,,,,,0", branch="2,3,'1',0,0")).branches
-    assert list(branches.impedance) == [1e-4j, 2e-4j]
+    network = read(raw(35, switch="1,2,'@1',0.0002\n1,2,'@2',,,,,,,,,,,,,,0\n1,2,'@3'", branch="2,3,'1',0,0"))
+    assert list(network.branches.impedance) == [1e-4j, 2e-4j, 1e-4j]
+    assert network.assumptions[0].endswith("a reactance of 0.0001 per unit: branch 2-3 '1'.")
+    assert network.assumptions[1].endswith("would give its buses one voltage: switching device 1-2 '@3'.")
 
 
 @pytest.mark.parametrize(
@@ -174,18 +255,15 @@ def test_what_is_not_modelled_is_refused_if_in_service(read, section, record, na
     assert read(text, ignore=name).hash == read(raw(35, **{section: record.format(0)})).hash == plain
 
 
-def test_a_substation_matters_only_with_an_open_switch(read):
-    station = "1,'S'\n1,'N1',1,1\n2,'N2',1,1\n0\n1,2,'1','B',2,{}\n0\n1,1,'M','1'\n0"
-    assert read(raw(35, substation=station.format(1))).hash == read(raw(35)).hash
-    with pytest.raises(InputError, match="--ignore switch"):
-        read(raw(35, substation=station.format(0)))
-
-
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
         (raw(36), "line 1: PSS/E version 36 is not read"),
-        ("1" + raw()[1:], "line 1: .*changes to another case"),
+        ("0,100 / PSS/E-28.1" + raw().split("comment")[1], "line 1: PSS/E version 28 is not read"),
+        (OLD.format("", ""), "line 9: .*states no PSS/E version.*third field of the first line"),
+        ("2" + raw()[1:], "line 1: IC must be 0 or 1"),
+        ("1" + raw(branch="1,-7,'1',0,0.1")[1:], "line 13: branch 1-7 '1' names an unknown bus.*changes to another"),
+        ("1" + raw(bus="1\n2")[1:], "no swing bus.*changes to another case"),
         (raw()[:200], "cut short"),
         (raw(load="2,'1',1,1,1,thirty"), "line 8: PL must be a finite number, and is thirty"),
         (raw(load="2,'1',1,1,1,nan"), "PL must be a finite number"),

@@ -7,10 +7,11 @@ import numpy as np
 from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.formats.converting import Elements, joined, star, texts
 from sbb_lrqc.formats.psse.records import Raw
+from sbb_lrqc.formats.psse.terminals import WINDING_OUT
 
 JUMPER = 1e-4  # per unit; PSS/E's usual threshold for a line without impedance
+MAGNETISING = "Magnetising admittance lies at the bus, and is referred behind the tap at its present ratio"
 _BUS = {"1": "I", "2": "J", "3": "K"}
-_WINDING_OUT = {"1": 4, "2": 2, "3": 3}  # the STAT that takes only this winding out of service
 
 
 def read_branches(raw: Raw, stars: Floats) -> Elements:
@@ -18,6 +19,9 @@ def read_branches(raw: Raw, stars: Floats) -> Elements:
     branch = joined([_lines(raw, "branch"), _lines(raw, "switching device"), *_transformers(raw, stars)])
     short = branch["impedance"] == 0
     branch.assume(branch["on"] & short, f"A branch without impedance is given a reactance of {JUMPER} per unit")
+    tie = (branch["ratio"] == 0) & (branch["impedance"].real == 0) & (abs(branch["impedance"]) <= JUMPER)
+    kept = f"A line of at most {JUMPER} per unit keeps its reactance, where PSS/E would give its buses one voltage"
+    branch.assume(branch["on"] & tie & ~short, kept)
     return branch.having({"impedance": np.where(short, 1j * JUMPER, branch["impedance"])})
 
 
@@ -63,29 +67,53 @@ def _transformers(raw: Raw, stars: Floats) -> list[Elements]:
 def _two_windings(raw: Raw, t: Elements) -> Elements:
     """PSS/E has the impedance between two taps. Moving the second tap across it scales it by that tap's square."""
     first, second = _ratio(raw, t, "1"), _ratio(raw, t, "2")
-    impedance = _impedance(raw, t, "1-2") * _correction(raw, t, "1", first) * second**2
+    impedance = _impedance(raw, t, "1-2") * _correction(raw, t, "1", first, t["ANG1"]) * second**2
     return _winding(raw, t, "1", target=t["J"], on=t["STAT"] == 1, impedance=impedance, ratio=first / second)
 
 
 def _three_windings(raw: Raw, t: Elements, stars: Floats) -> list[Elements]:
     t.refuse(np.isnan(t["X2-3"] + t["X3-1"]), "needs X2-3 and X3-1, since it has three windings")
-    tabled = (t["TAB1"] != 0) | (t["TAB2"] != 0) | (t["TAB3"] != 0)
-    t.refuse(tabled & (t["ZCOD"] != 0), "corrects its impedances between buses (ZCOD = 1), which is not modelled")
-    impedances, windings = star(*(_impedance(raw, t, pair) for pair in ("1-2", "2-3", "3-1"))), []
-    for k, impedance in zip("123", impedances, strict=True):
-        ratio, on = _ratio(raw, t, k), (t["STAT"] != 0) & (t["STAT"] != _WINDING_OUT[k])
-        impedance = np.where(abs(impedance) < 1e-12, 0, impedance) * _correction(raw, t, k, ratio)
+    t.refuse(~np.isin(t["ZCOD"], (0, 1)), "has a code ZCOD other than 0 or 1")
+    ratios = np.array([_ratio(raw, t, k) for k in "123"])
+    windings = []
+    for k, ratio, impedance in zip("123", ratios, _star_impedances(raw, t, ratios), strict=True):
+        on = (t["STAT"] != 0) & (t["STAT"] != WINDING_OUT[_BUS[k]])
         winding = _winding(raw, t, k, target=stars, on=on, impedance=impedance, ratio=ratio)
         windings.append(winding.suffixed(f" winding {k}"))
     return windings
 
 
-def _winding(raw: Raw, t: Elements, k: str, **columns: Any) -> Elements:
-    columns |= {"source": t[_BUS[k]], "shift": t[f"ANG{k}"], "shunt_from": _magnetising(raw, t) * (k == "1")}
+def _star_impedances(raw: Raw, t: Elements, ratios: Floats) -> Complexes:
+    """Each winding's impedance to the star point, as a row.
+
+    With ZCOD = 0, TAB1 to TAB3 correct these, each at its own winding's setting. With ZCOD = 1, they correct
+    Z1-2, Z2-3 and Z3-1, all at the setting of the one winding that is adjustable.
+    """
+    between_buses = t["ZCOD"] == 1
+    shifts = np.array([t[f"ANG{k}"] for k in "123"])
+    adjustable = np.array([t[f"COD{k}"] != 0 for k in "123"])
+    one_leads = between_buses & (adjustable.sum(axis=0) == 1)
+    tabled = np.any([t[f"TAB{k}"] != 0 for k in "123"], axis=0)
     t.assume(
-        columns["on"] & (columns["shunt_from"] != 0) & (columns["ratio"] != 1),
-        "Magnetising admittance is placed behind the tap, as in PowerModels, where PSS/E places it at the bus",
+        between_buses & tabled & ~one_leads,
+        "With ZCOD = 1 and no single adjustable winding, each correction table is read at its own winding's setting",
     )
+    leader = adjustable.argmax(axis=0), np.arange(len(t))
+    ratios = np.where(one_leads, ratios[leader], ratios)
+    shifts = np.where(one_leads, shifts[leader], shifts)
+    factors = np.array([_correction(raw, t, *setting) for setting in zip("123", ratios, shifts, strict=True)])
+
+    measured = np.array([_impedance(raw, t, pair) for pair in ("1-2", "2-3", "3-1")])
+    legs = np.array(star(*(measured * np.where(between_buses, factors, 1))))
+    legs[abs(legs) < 1e-12] = 0  # what rounding leaves of a sum that cancels
+    return legs * np.where(between_buses, 1, factors)
+
+
+def _winding(raw: Raw, t: Elements, k: str, **columns: Any) -> Elements:
+    """PSS/E has the magnetising admittance at the first bus. Behind the tap, ratio² times it draws the same."""
+    at_bus = _magnetising(raw, t) * (k == "1")
+    t.assume(columns["on"] & (at_bus != 0) & (columns["ratio"] != 1), MAGNETISING)
+    columns |= {"source": t[_BUS[k]], "shift": t[f"ANG{k}"], "shunt_from": at_bus * columns["ratio"] ** 2}
     return _branches(t, [f"RAT{letter}{k}" for letter in "ABC"], currents=raw.transformer_currents, **columns)
 
 
@@ -134,13 +162,14 @@ def _magnetising(raw: Raw, t: Elements) -> Complexes:
     return np.where(measured, (g + 1j * b) * base / raw.base / nominal**2, t["MAG1"] + 1j * t["MAG2"])
 
 
-def _correction(raw: Raw, t: Elements, k: str, ratio: Floats) -> Complexes:
-    """The factor on a winding's impedance. A table that reaches outside 0.5 to 1.5 is one of phase shifts."""
+def _correction(raw: Raw, t: Elements, k: str, ratio: Floats, shift: Floats) -> Complexes:
+    """The factor from table TABk. A table that reaches outside 0.5 to 1.5 is one of phase shifts."""
     factor, number = np.ones(len(t), complex), t[f"TAB{k}"]
     usable = [key for key, (at, _) in raw.corrections.items() if len(at) > 1 and (np.diff(at) > 0).all()]
     t.refuse((number != 0) & ~np.isin(number, usable), f"names a missing or unordered correction table in TAB{k}")
-    for row in np.flatnonzero(number):
-        at, factors = raw.corrections[number[row]]
-        factor[row] = np.interp(t[f"ANG{k}"][row] if at[0] < 0.5 or at[-1] > 1.5 else ratio[row], at, factors)
-    t.assume(factor != 1, f"The impedance of winding {k} is scaled by its correction table, at the present setting")
+    for table in np.unique(number[number != 0]):
+        at, factors = raw.corrections[table]
+        setting = shift if at[0] < 0.5 or at[-1] > 1.5 else ratio
+        factor[number == table] = np.interp(setting[number == table], at, factors)
+    t.assume(factor != 1, f"An impedance is scaled by the correction table TAB{k}, at the present setting")
     return factor

@@ -5,20 +5,28 @@ from typing import Any
 import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Floats
+from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.case import Case
 from sbb_lrqc.formats.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.converting import Elements, end_shunts, matrix, summed
 from sbb_lrqc.formats.couplings import without_power_factor
 from sbb_lrqc.formats.psse.branches import read_branches
 from sbb_lrqc.formats.psse.records import Raw, parse
+from sbb_lrqc.formats.psse.substations import switched, unswitched
+from sbb_lrqc.formats.psse.terminals import EQUIPMENT
 
 USUAL_VOLTAGES = 0.9, 1.1  # PSS/E's defaults for NVLO and NVHI
 STAR_VOLTAGES = 0.5, 1.5  # the file has no limits for a star point, and the solver needs some
 MAX_OVERLAP = 60  # degrees, of a converter's commutation
 
 
-def read_psse(text: str, name: str, origin: str) -> Case:
+def read_psse(text: str, name: str, origin: str, *, switches: bool = True) -> Case:
+    """Without `switches`, the buses are those of the bus records, whatever the substations say."""
     raw = parse(text, origin)
+    if raw.changes:
+        _require_whole_case(raw, origin)
+    _note_repeats(raw)
+    raw = switched(raw) if switches else unswitched(raw)
     bus, gen, dcline = (raw.tables[kind] for kind in ("bus", "generator", "two-terminal DC line"))
     three = raw.tables["transformer"].where(raw.tables["transformer"]["K"] != 0)
     stars = 10 ** len(f"{bus['I'].max(initial=0):.0f}") + 1.0 + np.arange(len(three))
@@ -47,6 +55,27 @@ def read_psse(text: str, name: str, origin: str) -> Case:
         "dcline": dcline["@line"],
     }
     return Case(name, origin, fields, {table: at.tolist() for table, at in places.items()})
+
+
+def _require_whole_case(raw: Raw, origin: str) -> None:
+    """Some writers set IC = 1 on a whole case. True changes lack a swing bus, or name buses that they leave out."""
+    bus, cause = raw.tables["bus"], "the file holds changes to another case (IC = 1), and not a whole one"
+    for kind, equipment in EQUIPMENT.items():
+        table = raw.tables[kind]
+        for end in equipment.ends:
+            table.refuse(~np.isin(abs(table[end]), np.r_[0, bus["I"]]), f"names an unknown bus in {end}, so {cause}")
+    if BusType.REF not in bus["IDE"]:
+        raise InputError(f"{origin}: there is no swing bus, so {cause}")
+    raw.assumptions.append("The file says that it adds to another case (IC = 1), and is read as a whole case.")
+
+
+def _note_repeats(raw: Raw) -> None:
+    """PSS/E knows an element by its buses and its identifier, but other writers repeat those."""
+    for kind in EQUIPMENT:
+        table = raw.tables[kind]
+        repeated = np.ones(len(table), bool)
+        repeated[np.unique(table.labels, return_index=True)[1]] = False
+        table.assume(repeated, "A record that repeats another's identifier is a further element, and replaces none")
 
 
 def _buses(raw: Raw) -> Floats:

@@ -5,12 +5,13 @@ A record is a list of lines, and a line is written as its fields in order. `PL=0
 depends on other data. The last entry counts up to the most fields that the line may have.
 """
 
-VERSIONS = range(30, 36)
+VERSIONS = range(29, 36)
+OPTIONAL = "GNE device", "induction machine", "substation"  # some writers end the file before these
 HEADER = "IC=0 SBASE=100 REV=nan XFRRAT=0 NXFRAT=0 .1"
 
 
 def sections(version: int) -> list[str]:
-    """In the order of the file. Some writers end it after the last but three."""
+    """In the order of the file."""
     names = [
         *("bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "area"),
         *("two-terminal DC line", "VSC DC line", "impedance correction", "multi-terminal DC line", "multi-section"),
@@ -19,6 +20,7 @@ def sections(version: int) -> list[str]:
     ]
     if version < 31:
         names.remove("fixed shunt")
+        names.remove("substation")
         names.remove("switched shunt")
         names.insert(names.index("impedance correction"), "switched shunt")
     if version < 34:
@@ -66,7 +68,12 @@ def records(version: int) -> dict[str, list[str]]:
         "multi-terminal DC line": ["NAME$ NCONV NDCBS NDCLN MDC=0 .5"],
         "FACTS device": ["NAME$ I J=0 MODE=1 .18"],
         "switched shunt": [
-            f"I {since(35, 'ID$')} MODSW=1 {since(32, '.1 STAT=1')} .3 {node} .2 BINIT=0 " + since(35, ".24", ".17")
+            f"I {since(35, 'ID$')} MODSW=1 {since(32, '.1 STAT=1')} .3 {node} {since(30, '.1')} .1 BINIT=0 "
+            + since(35, ".24", ".17")
         ],
         "induction machine": ["I ID$ STAT=1 .31"],
+        # The reader puts the substation first in each of its records, and gives every terminal a J and a K.
+        "node": ["STATION NI NAME$ BUS STATUS=1 VM=nan VA=nan .9"],
+        "switch": ["STATION NI NJ CKT$ NAME$ .1 STATUS=1 .1 X=0.0001 RATEA=0 RATEB=0 RATEC=0 .12"],
+        "terminal": ["STATION BUS NI=0 TYPE$ J=0 K=0 ID$ .9"],
     }
