@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.case import Case, one_line
+from sbb_lrqc.network.violations import listed
 
 
 @dataclass(frozen=True)
@@ -68,25 +69,38 @@ def is_ignored(name: str, ignore: Collection[str]) -> bool:
 def screen(case: Case, ignore: Collection[str]) -> dict[str, str]:
     """What the case holds and the network will lack, described, by name. Fails on any that is not in `ignore`."""
     # A converter lists under "unmodelled" what it has already left out.
-    listed = case.fields.get("unmodelled")
-    listed, ignored = listed if isinstance(listed, Mapping) else {}, {}
+    given = case.fields.get("unmodelled")
+    left_out = given if isinstance(given, Mapping) else {}
+    ignored: dict[str, str] = {}
+    refused: dict[str, list[str]] = {}
     for name, feature in FEATURES.items():
         lacking = [
             field
             for field in feature.fields
-            if in_use(listed.get(field))
+            if in_use(left_out.get(field))
             or (field != feature.modelled and in_use(case.fields.get(field), feature.status))
         ]
         if is_ignored(name, ignore):
             if lacking or in_use(case.fields.get(feature.modelled), feature.status):
-                ignored[name] = f"{feature.description} ({[*lacking, feature.modelled][0]})"
+                ignored[name] = f"{feature.description} ({', '.join(lacking) or feature.modelled})"
         elif lacking:
-            first = listed.get(lacking[0])
-            example = f": {one_line(first[0], 60)}" if isinstance(first, list) and first else ""
-            what = f"{feature.description} ({lacking[0]}{example})"
-            cause = f"the case has {what}, which the solver does not model; to go without, use --ignore {name}"
-            case.fail(cause, lacking[0])
+            refused[name] = lacking
+    if refused:
+        _refuse(case, refused, left_out)
     return ignored
+
+
+def _refuse(case: Case, refused: Mapping[str, list[str]], left_out: Mapping[str, Any]) -> NoReturn:
+    """Names every kind at once, so that one more run is enough. The line is that of the first."""
+
+    def with_example(field: str) -> str:
+        elements = left_out.get(field)
+        return f"{field}: {one_line(elements[0], 60)}" if isinstance(elements, list) and elements else field
+
+    kinds = [f"{FEATURES[name].description} ({', '.join(map(with_example, refused[name]))})" for name in refused]
+    flags = " ".join(f"--ignore {name}" for name in refused)
+    first = next(iter(refused.values()))[0]
+    case.fail(f"the case has {listed(kinds)}, which the solver does not model; to go without, use {flags}", first)
 
 
 def in_use(value: Any, status: int | None = None) -> bool:

@@ -182,6 +182,17 @@ def test_unmodelled_data_is_refused_unless_ignored(edited, caplog, tail, name):
     assert caplog.text.count("ignoring") == 2
 
 
+def test_one_message_names_all_that_is_not_modelled(edited):
+    tail = "mpc.storage = ones(1, 17); mpc.svc = 1; mpc.tcsc = 1; mpc.reserves.req = 10; mpc.if.map = [1 2];"
+    with pytest.raises(InputError) as refusal:
+        edited(tail, ignore="reserves")
+    assert str(refusal.value).endswith(
+        "has storage (storage), FACTS devices (svc, tcsc) and interface flow limits (if), which the solver does not "
+        "model; to go without, use --ignore storage --ignore facts --ignore interfaces"
+    )
+    assert "Ignored on request: FACTS devices (svc, tcsc)." in edited(tail, ignore="all").assumptions
+
+
 def test_unused_data_is_no_obstacle(edited):
     assert "ignored" not in edited("mpc.dcline = [10 30 0 5 5]; mpc.storage = []; mpc.areas = [1 10];").source
 
