@@ -12,9 +12,10 @@ from sbb_lrqc.formats.case import Case, Rows, one_line
 from sbb_lrqc.formats.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.costs import read_costs, uniform_costs
 from sbb_lrqc.formats.couplings import negative_generator_readings, read_couplings, untie_pglib
+from sbb_lrqc.formats.currents import gather_current_limits
 from sbb_lrqc.formats.edit import edited
 from sbb_lrqc.formats.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
-from sbb_lrqc.formats.unmodelled import in_use, screen
+from sbb_lrqc.formats.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Changes, Generators, Network
 from sbb_lrqc.network.topology import island_labels, island_roots
 from sbb_lrqc.network.violations import BRANCH, BUS, named
@@ -78,7 +79,7 @@ def _stated(case: Case, *chosen: str | None) -> Case:
 @np.errstate(all="ignore")  # the checks name what is NaN or infinite
 def _build(case: Case, ignore: Collection[str]) -> Network:
     every_bus = case.rows("bus", needs=Bus.VMIN + 1)
-    case = untie_pglib(case)
+    case = untie_pglib(case if is_ignored("currents", ignore) else gather_current_limits(case))
     objective, flow_limit = (case.fields.get(name, choices[0]) for name, choices in _CHOICES.items())
     base, ignored = case.base_mva(), screen(case, ignore)
     if objective == "cost" and _without_costs(case, ignore):
@@ -114,7 +115,7 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
 def _without_costs(case: Case, ignore: Collection[str]) -> bool:
     """Ignoring "all" forgives missing costs, but only ignoring "costs" discards those that are there."""
     missing = in_use(case.fields.get("gen")) and not in_use(case.fields.get("gencost"))
-    if missing and "costs" not in ignore and "all" not in ignore:
+    if missing and not is_ignored("costs", ignore):
         case.fail(
             "the case has no costs (gencost); use --objective generation or --objective losses, "
             "or to look for any feasible point, use --ignore costs"

@@ -13,6 +13,7 @@ import numpy as np
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.build import build_network, restate
 from sbb_lrqc.formats.case import Case, one_line
+from sbb_lrqc.formats.currents import with_named_currents
 from sbb_lrqc.formats.fields import standardise
 from sbb_lrqc.formats.files import decode, read_bytes
 from sbb_lrqc.formats.matfile import read_mat
@@ -120,7 +121,7 @@ def _read_matlab(text: str, name: str, origin: str) -> Case:
     except MatlabError as error:
         place = f"{origin}, line {error.line}" if error.line else origin
         raise InputError(f"{place}: {one_line(error)}") from None
-    return Case(name, origin, fields, lines)
+    return with_named_currents(Case(name, origin, fields, lines), text)
 
 
 def _blaming_encoding(error: InputError, text: str, origin: str) -> InputError:

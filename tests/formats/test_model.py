@@ -182,6 +182,41 @@ def test_unmodelled_data_is_refused_unless_ignored(edited, caplog, tail, name):
     assert caplog.text.count("ignoring") == 2
 
 
+@pytest.mark.parametrize(
+    "tail",
+    [
+        "mpc.branch_currents = [70; 0; 400];",
+        "%column_names% c_rating_a\nmpc.branch_currents = [70; 0; 400];",
+        "%column_names%\tc_rating_b c_rating_a\n% amperes\n\nmpc.branch_currents = [1 70; 2 0; 3 400];",
+        "%column_names% length c_rating_a\nmpc.branch_more = [1 70; 2 0; 3 400];",
+        "mpc.branch_currents = [70; 0; 500]; mpc.branch_current = [0; 0; 400];",
+    ],
+)
+def test_powermodels_current_limits(edited, tail):
+    assert_array_equal(edited(tail).branches.current, [0.7, INF, 4])
+    assert_array_equal(edited(tail).edit(branch={1: {"current": 80}}).branches.current, [0.8, INF, 4])
+    assert edited(tail, ignore="currents").hash == edited().hash
+
+
+def test_only_the_first_current_rating_is_a_limit(edited):
+    assert edited("%column_names% c_rating_b\nmpc.branch_currents = [70; 0; 400];").hash == edited().hash
+
+
+@pytest.mark.parametrize(
+    ("tail", "cause"),
+    [
+        ("mpc.branch_currents = [70; 400];", "branch_currents must hold one number for each branch"),
+        ("mpc.branch_currents = ones(3, 2);", "branch_currents must hold one number for each branch"),
+        ("mpc.branch_currents = [70; -1; 400];", "branch row 2 has a negative or NaN current limit"),
+        ("%column_names% c_rating_a\nmpc.branch_more = ones(3, 2);", "columns that its comment names"),
+        ("mpc.branch_currents = ones(3, 1);\n%column_names% c_rating_a\nmpc.branch_x = ones(3, 1);", "another table"),
+    ],
+)
+def test_bad_current_limits(edited, tail, cause):
+    with pytest.raises(InputError, match=cause):
+        edited(tail)
+
+
 def test_one_message_names_all_that_is_not_modelled(edited):
     tail = "mpc.storage = ones(1, 17); mpc.svc = 1; mpc.tcsc = 1; mpc.reserves.req = 10; mpc.if.map = [1 2];"
     with pytest.raises(InputError) as refusal:
