@@ -3,8 +3,8 @@
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
-from sbb_lrqc.formats.case import LARGEST, Case, Rows
-from sbb_lrqc.formats.columns import Cost, CostModel
+from sbb_lrqc.formats.case import LARGEST, Case, Rows, widen
+from sbb_lrqc.formats.columns import Cost, CostModel, DCLine, Gen
 from sbb_lrqc.network.model import Polynomials, Segments
 
 # Breakpoints printed to a few digits bend a straight stretch slightly the wrong way. A curve passes if its
@@ -21,17 +21,19 @@ def read_costs(case: Case, gen: Rows, dcline: Rows, base: float) -> tuple[Polyno
     priced = []
     if len(gen):
         outputs = np.r_[: len(gen), count : count + len(gen)]
-        priced.append((_rows_in_service(case, gen), outputs, base))
+        limits = np.r_[gen.values[:, [Gen.PMIN, Gen.PMAX]], gen.values[:, [Gen.QMIN, Gen.QMAX]]]
+        priced.append((_rows_in_service(case, gen), outputs, limits, base))
     if len(dcline) and np.size(case.fields.get("dclinecost", ())):
         cost = case.rows("dclinecost", needs=Cost.COST)
         if len(cost) != len(case.fields["dcline"]):
             case.fail(f"dclinecost has {len(cost)} rows, and dcline has {len(case.fields['dcline'])}", "dclinecost")
         # The cost is on the flow, which the from end draws.
-        priced.append((cost.where(dcline.index), len(gen) + np.arange(len(dcline)), -base))
-    for cost, outputs, unit in priced:
-        piecewise, outputs = _check(cost), outputs[: len(cost)]
+        limits = dcline.values[:, [DCLine.PMIN, DCLine.PMAX]]
+        priced.append((cost.where(dcline.index), len(gen) + np.arange(len(dcline)), limits, -base))
+    for cost, outputs, limits, unit in priced:
+        piecewise, outputs, limits = _check(cost), outputs[: len(cost)], limits[: len(cost)]
         coefficients[:, outputs[~piecewise]] = _coefficients(cost.where(~piecewise)) * [[1], [unit], [unit**2]]
-        segments.append(_segments(cost.where(piecewise), outputs[piecewise], unit))
+        segments.append(_segments(cost.where(piecewise), outputs[piecewise], limits[piecewise], unit))
     constant, linear, quadratic = coefficients
     columns = zip(*(part.columns for part in segments), strict=True)
     return Polynomials(quadratic, linear, constant), Segments(*map(np.concatenate, columns))
@@ -81,22 +83,38 @@ def _coefficients(cost: Rows) -> Floats:
     return coefficients
 
 
-def _segments(cost: Rows, output: Ints, base: float) -> Segments:
+def _breakpoints(cost: Rows) -> tuple[Floats, Floats]:
+    """Each row's points without their repeats, and then NaN. There are at least two columns."""
     count = cost[Cost.NCOST].astype(int)
-    cause = f"is a piecewise-linear cost, which needs 2 to {MAX_BREAKPOINTS} points"
-    cost.refuse((count < 2) | (count > MAX_BREAKPOINTS), cause, Cost.NCOST)
-    points = count.max(initial=0)
-    used = np.arange(points) < count[:, None]
-    pairs = cost.values[:, Cost.COST : Cost.COST + 2 * points]
-    x, y = np.where(used, pairs[:, 0::2], np.nan), np.where(used, pairs[:, 1::2], np.nan)
+    cause = f"is a piecewise-linear cost, which needs 1 to {MAX_BREAKPOINTS} points"
+    cost.refuse((count < 1) | (count > MAX_BREAKPOINTS), cause, Cost.NCOST)
+    points = count.max(initial=2)
+    pairs = widen(cost.values, Cost.COST + 2 * points)[:, Cost.COST : Cost.COST + 2 * points]
+    x, y = pairs[:, 0::2], pairs[:, 1::2]
+    repeated = (np.diff(x, prepend=np.nan) == 0) & (np.diff(y, prepend=np.nan) == 0)
+    kept = (np.arange(points) < count[:, None]) & ~repeated
+    kept_first = np.argsort(~kept, axis=1, kind="stable")
+    x, y = (np.take_along_axis(np.where(kept, part, np.nan), kept_first, axis=1) for part in (x, y))
+    return x, y
+
+
+def _segments(cost: Rows, output: Ints, limits: Floats, base: float) -> Segments:
+    """`limits` has the lower and upper limit of each row's output, in the file's units."""
+    x, y = _breakpoints(cost)
+    single = np.isnan(x[:, 1])
+    cause = "is a piecewise-linear cost with only one distinct point, and its output is not fixed there"
+    cost.refuse(single & (limits != x[:, :1]).any(axis=1), cause)
+    # Any line through the point gives a fixed output its cost, so take the level one.
+    x[single, 1], y[single, 1] = x[single, 0] + np.maximum(1, abs(x[single, 0])), y[single, 0]
+    used = ~np.isnan(x)
     cost.refuse(np.diff(x) < 1 / LARGEST, "has breakpoints that do not increase")
 
     slope = np.diff(y) / np.diff(x / base)
     intercept = y[:, :-1] - slope * x[:, :-1] / base
     greatest = y
-    for k in range(points - 1):
+    for k in range(slope.shape[1]):
         greatest = np.fmax(greatest, slope[:, [k]] * x / base + intercept[:, [k]])
     slack = CONVEXITY_TOLERANCE * abs(y).max(axis=1, where=used, initial=0, keepdims=True)
     cost.refuse(greatest > y + slack, "is a non-convex cost: its slope falls at a breakpoint")
     real = used[:, 1:]
-    return Segments(np.repeat(output, count - 1), slope[real], intercept[real])
+    return Segments(np.repeat(output, real.sum(axis=1)), slope[real], intercept[real])

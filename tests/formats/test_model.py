@@ -100,6 +100,17 @@ def test_piecewise_and_reactive_costs(edited):
     assert cost_at(network, [120, 0], [0, 5]) == pytest.approx(1905 + 1 + 0 + 5)  # past the last breakpoint
 
 
+def test_a_repeated_breakpoint_counts_once(edited):
+    repeats = edited("mpc.gencost(2, 1:16) = [1 0 0 6 0 5 0 5 50 505 50 505 80 1505 80 1505];")
+    assert repeats.hash == edited("mpc.gencost(2, 1:10) = [1 0 0 3 0 5 50 505 80 1505];").hash
+
+
+@pytest.mark.parametrize(("output", "points"), [(0, "3 0 10 0 10 0 10"), (30, "1 30 10 0 0 0 0")])
+def test_one_point_is_the_cost_of_an_output_that_is_fixed_there(edited, output, points):
+    network = edited(f"mpc.gen(2, [PMIN PMAX]) = {output}; mpc.gencost(2, 1:10) = [1 0 0 {points}];")
+    assert cost_at(network, [50, output]) == pytest.approx(0.02 * 50**2 + 12 * 50 + 50 + 10)
+
+
 def allows(network, p, q):
     rows = network.couplings
     value = (rows.p * p + rows.q * q) / 100
@@ -151,6 +162,8 @@ def test_capability_curve(edited):
         ("mpc.gencost(2, NCOST) = 5", 20, "fewer values"),
         ("mpc.gencost(2, 1:10) = [1 0 0 3 0 0 10 200 20 300]", 20, "non-convex"),
         ("mpc.gencost(2, 1:8) = [1 0 0 2 5 0 5 9]", 20, "do not increase"),
+        ("mpc.gencost(2, 1:8) = [1 0 0 2 0 9 0 9]", 20, "one distinct point, and its output is not fixed there"),
+        ("mpc.gen(2, [PMIN PMAX]) = 5; mpc.gencost(2, 1:6) = [1 0 0 1 0 9]", 20, "not fixed there"),
         ("mpc.gencost(3, :) = 2", 19, "3 rows"),
         ("mpc.baseMVA = 0", 23, "baseMVA"),
         ("mpc.version = '3'", 23, "version"),
