@@ -18,7 +18,7 @@ from sbb_lrqc.formats.elements import open_sides, read_branches, read_buses, rea
 from sbb_lrqc.formats.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Changes, Generators, Network
 from sbb_lrqc.network.topology import island_labels, island_roots
-from sbb_lrqc.network.violations import BRANCH, BUS, named
+from sbb_lrqc.network.violations import BRANCH, BUS, DCLINE, named
 
 log = logging.getLogger(__name__)
 
@@ -107,6 +107,7 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
         *case.assumptions,
         *(f"Ignored on request: {what}." for what in ignored.values()),
         *_readings(network, every_bus, bus, branch),
+        *_loss_readings(dcline),
         *negative_generator_readings(gen),
     )
     return replace(network, assumptions=assumptions, source=source, editor=edit)
@@ -202,3 +203,17 @@ def _readings(network: Network, every_bus: Rows, bus: Rows, branch: Rows) -> Ite
         ),
     )
     return (sentence.format(named(noun, where)) for sentence, noun, where in readings if len(where))
+
+
+def _loss_readings(dcline: Rows) -> Iterator[str]:
+    """MATPOWER's loss is linear in the flow, and not in its size."""
+    fixed, share = dcline[DCLine.LOSS0], dcline[DCLine.LOSS1]
+    backward = (dcline[DCLine.PMIN] < 0) & (share > 0)
+    least = fixed + np.where(share < 0, share * dcline[DCLine.PMAX], np.nan_to_num(share * dcline[DCLine.PMIN]))
+    readings = (
+        ("a backward flow lowers it, and creates power once it is negative", backward),
+        ("it is negative at some flows, which creates power", (least < 0) & ~backward),
+    )
+    for effect, rows in readings:
+        if rows.any():
+            yield f"The loss of {named(DCLINE, dcline.index[rows] + 1)} is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}."

@@ -241,6 +241,25 @@ def test_one_message_names_all_that_is_not_modelled(edited):
     assert "Ignored on request: FACTS devices (svc, tcsc)." in edited(tail, ignore="all").assumptions
 
 
+@pytest.mark.parametrize(
+    ("limits", "losses", "effect"),
+    [
+        ("-20 50", "0 0.03", "a backward flow lowers it, and creates power once it is negative."),
+        ("-Inf Inf", "-1 0", "it is negative at some flows, which creates power."),
+        ("0 50", "1 -0.03", "it is negative at some flows, which creates power."),
+        ("0 20", "1 -0.03", None),
+        ("0 50", "0 0.03", None),
+        ("-Inf Inf", "1 0", None),
+    ],
+)
+def test_a_dc_line_that_can_create_power_is_an_assumption(edited, limits, losses, effect):
+    network = edited(
+        f"mpc.dcline = repmat([10 30 1 0 0 0 0 1 1 {limits} 0 0 0 0 {losses}], 2, 1); mpc.dcline(1, 3) = 0;"
+    )
+    sentence = f"The loss of dcline row 2 is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}"
+    assert network.assumptions == ((sentence,) if effect else ())
+
+
 def test_unused_data_is_no_obstacle(edited):
     assert "ignored" not in edited("mpc.dcline = [10 30 0 5 5]; mpc.storage = []; mpc.areas = [1 10];").source
 
