@@ -131,11 +131,20 @@ def _bus_rows(fields: Mapping[str, Any]) -> Ints:
     return np.flatnonzero(fields["bus"][:, Bus.BUS_TYPE] != BusType.NONE)
 
 
-def _enter_solution(fields: dict[str, Any], network: Network, point: OperatingPoint) -> None:
+def _clear_results(fields: dict[str, Any], network: Network) -> None:
+    """Makes room for a solution. Rows that play no part in it keep these zeros, as in MATPOWER."""
     for name, first in _RESULT_COLUMNS.items():
-        if name != "dcline" or len(network.dclines):
-            fields[name] = widen(fields[name], len(COLUMNS[name]))
+        if isinstance(fields.get(name), np.ndarray):
+            unused = name == "dcline" and not len(network.dclines)
+            fields[name] = widen(fields[name], 0 if unused else len(COLUMNS[name]))
             fields[name][:, first : len(COLUMNS[name])] = 0
+    fields["gen"][:, [Gen.PG, Gen.QG]] = 0
+    if isinstance(fields.get("dcline"), np.ndarray):
+        fields["dcline"][:, DCLine.PF : DCLine.QT + 1] = 0
+
+
+def _enter_solution(fields: dict[str, Any], network: Network, point: OperatingPoint) -> None:
+    _clear_results(fields, network)
     bus, rows, base = fields["bus"], _bus_rows(fields), network.base_mva
     bus[rows, Bus.VM] = point.vm
     # A reference angle is part of the problem, so it keeps every digit.

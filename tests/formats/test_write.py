@@ -58,11 +58,24 @@ def test_a_solved_case(tmp_path):
     bus, gen, branch = (again.source[name] for name in ("bus", "gen", "branch"))
     assert again.hash == network.hash and "f" not in again.source
     assert_allclose(bus[3, [Bus.VM, Bus.VA, Bus.LAM_P, Bus.LAM_Q]], [0.99, 9, 17, 0.5])
-    assert_allclose(gen[:, [Gen.PG, Gen.QG, Gen.VG]], [[5, 5, 1], [70, 10, 1.02], [40, 20, 1.01]])
+    assert_allclose(gen[:, [Gen.PG, Gen.QG, Gen.VG]], [[0, 0, 1], [70, 10, 1.02], [40, 20, 1.01]])
     sf, st = branch_flows(network, point)
     assert_allclose(branch[:, Branch.PF] + 1j * branch[:, Branch.QF], np.r_[0, 100 * sf])
     assert_allclose(branch[:, Branch.PT] + 1j * branch[:, Branch.QT], np.r_[0, 100 * st])
     assert network.source["bus"][3, Bus.VM] == 1
+
+
+def test_a_solved_case_has_no_output_from_what_plays_no_part(tmp_path):
+    tail = """mpc.bus(4, :) = [99 4 0 0 0 0 1 1 0 230 1 1.1 0.9];
+        mpc.gen(3, :) = [99 8 3 9 -9 1 100 1 9 0];
+        mpc.gencost(3, :) = mpc.gencost(2, :);
+        mpc.dcline = [10 30 0 5 4 2 1 1 1 0 9 -9 9 -9 9 1 0];"""
+    network = load_text(tmp_path, THREE_BUS + tail)
+    point = OperatingPoint(np.ones(3), np.zeros(3), np.array([0.7, 0.4]), np.array([0.1, 0.2]))
+    solved, plain = reread(tmp_path, network, point).source, reread(tmp_path, network).source
+    assert_allclose(solved["gen"][:, [Gen.PG, Gen.QG]], [[70, 10], [40, 20], [0, 0]])
+    assert_array_equal(solved["dcline"][0, 3:9], [0, 0, 0, 0, 1, 1])
+    assert (plain["gen"][2, Gen.PG], plain["dcline"][0, 3]) == (8, 5)
 
 
 def test_text_cannot_break_out(tmp_path):
