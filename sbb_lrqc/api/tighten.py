@@ -12,12 +12,15 @@ from sbb_lrqc.api.shared import CaseLike, allowed_seconds, boundable, case_field
 from sbb_lrqc.api.signals import catch_interrupts
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats.build import as_tightened
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.sweep import swept
 from sbb_lrqc.results.status import Status
+from sbb_lrqc.results.text import DOWN, WORDINGS, significant
 from sbb_lrqc.results.tighten import Round, TightenResult
 from sbb_lrqc.search.progress import Progress, finite, relative_gap
 from sbb_lrqc.tightening.rounds import Batches, Bound, first_point_of, moved, with_box
@@ -66,7 +69,7 @@ def tighten(
         elif state.bound >= state.cutoff:
             message = "No operating point costs less than the cutoff."
     fields = case_fields(network, state.best)
-    fields["network"] = with_box(network, layout, state.box)
+    fields["network"] = as_tightened(with_box(network, layout, state.box), network, _stated(state.cutoff, network))
     return TightenResult(
         **fields,
         original=network,
@@ -78,6 +81,10 @@ def tighten(
         cutoff=finite(state.cutoff),
         rounds=state.rounds,
     )
+
+
+def _stated(cutoff: float, network: Network) -> str | None:
+    return None if cutoff == math.inf else significant(cutoff, 10, DOWN) + WORDINGS[network.objective].unit
 
 
 class _Tightening:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats import tightened
 from sbb_lrqc.formats.case import Case, Rows, one_line
 from sbb_lrqc.formats.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.costs import read_costs, uniform_costs
@@ -35,14 +36,14 @@ def build_network(
     network = _build(_stated(case, objective, flow_limit), ignore)
     for name in network.source.get("ignored", ()):
         log.warning("%s: ignoring %s", case.origin, name)
-    return network
+    return _warned(network)
 
 
 def restate(network: Network, *, objective: str | None = None, flow_limit: str | None = None) -> Network:
     """The same case, with another objective or meaning of its ratings."""
     if objective in (None, network.objective) and flow_limit in (None, network.flow_limit):
         return network
-    return rebuild(network, _stated(source_case(network), objective, flow_limit))
+    return _warned(rebuild(network, _stated(source_case(network), objective, flow_limit)), network)
 
 
 def source_case(network: Network) -> Case:
@@ -59,7 +60,25 @@ def rebuild(network: Network, case: Case) -> Network:
 
 
 def edit(network: Network, changes: Mapping[str, Changes]) -> Network:
-    return rebuild(network, edited(source_case(network), network, changes))
+    return _warned(rebuild(network, edited(source_case(network), network, changes)), network)
+
+
+def as_tightened(network: Network, original: Network, cutoff: str | None) -> Network:
+    """`network`, which is `original` with tighter limits, and an assumption that says what those rest on."""
+    if network.hash == original.hash:
+        return network
+    case = Case(network.name, network.name, network.source).with_fields(ignored=None)
+    if tightened.CHANGED in original.assumptions and tightened.CHANGED not in case.assumptions:
+        case = case.assuming(tightened.CHANGED)  # the new hash must not hide that
+    case = case.assuming(tightened.basis(original.name, cutoff))
+    return rebuild(network, case.with_fields(**{tightened.FIELD: network.hash}))
+
+
+def _warned(network: Network, before: Network | None = None) -> Network:
+    """Warns of a change to a tightened case, unless the network `before` it had one already."""
+    if tightened.CHANGED in network.assumptions and not (before and tightened.CHANGED in before.assumptions):
+        log.warning("%s: %s", network.name, tightened.CHANGED)
+    return network
 
 
 def _stated(case: Case, *chosen: str | None) -> Case:
@@ -101,10 +120,12 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
     else:
         costs = uniform_costs(gen, dcline, base, -bus[Bus.PD].sum() if objective == "losses" else 0.0)
 
-    source = case.with_fields(ignored=tuple(ignored) or None).fields
     network = Network(case.name, base, buses, generators, branches, *costs, couplings, dclines, objective, flow_limit)
+    case, changes = tightened.checked(case, network)
+    source = case.with_fields(ignored=tuple(ignored) or None).fields
     assumptions = (
         *case.assumptions,
+        *changes,
         *(f"Ignored on request: {what}." for what in ignored.values()),
         *_readings(network, every_bus, bus, branch),
         *_loss_readings(dcline),

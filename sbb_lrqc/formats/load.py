@@ -25,6 +25,7 @@ from sbb_lrqc.formats.pandapower.tables import from_object, from_saved, is_panda
 from sbb_lrqc.formats.powermodels import read_dict, read_json
 from sbb_lrqc.formats.psse.convert import read_psse
 from sbb_lrqc.formats.pypower.evaluate import read_pypower
+from sbb_lrqc.formats.tightened import with_commented_tightening
 from sbb_lrqc.formats.unmodelled import ignore_names, is_ignored
 from sbb_lrqc.network.model import Network
 
@@ -121,7 +122,8 @@ def _read_matlab(text: str, name: str, origin: str) -> Case:
     except MatlabError as error:
         place = f"{origin}, line {error.line}" if error.line else origin
         raise InputError(f"{place}: {one_line(error)}") from None
-    return with_named_currents(Case(name, origin, fields, lines), text)
+    case = with_named_currents(Case(name, origin, fields, lines), text)
+    return with_commented_tightening(case, text)
 
 
 def _blaming_encoding(error: InputError, text: str, origin: str) -> InputError:
