@@ -1,7 +1,13 @@
+import re
+
+import pandapower as pp
 import pytest
 
+import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from tests.cases import load_text
+from tests.formats.test_psse import raw
 from tests.nlp.test_cases import INF, build, changed, line
 
 
@@ -50,3 +56,31 @@ def test_long_lists_are_cut_short():
 
 def test_no_time_gives_no_guess():
     assert "no time left" in infeasibility_hint(feeder(1, pmax=0.75), Budget(0))
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "value", "words"),
+    [
+        ("line", "max_loading_percent", 10, r"if the current limit rises by about \S+ MVA at 1 p.u. at line 7\.$"),
+        (
+            "ext_grid",
+            "max_p_mw",
+            20,
+            r"if the upper limit on active power fed in rises by about 10 MW at ext_grid 4\.$",
+        ),
+    ],
+)
+def test_a_pandapower_net_gets_its_own_elements_named(table, column, value, words):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 2, 110, index=[3, 5], min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, 3, index=4, min_p_mw=0, max_p_mw=100)
+    pp.create_load(net, 5, 30)
+    pp.create_line_from_parameters(net, 3, 5, 1, 0, 0.4, 0, 1, index=7, max_loading_percent=100)
+    net[table][column] = float(value)
+    result = sbb_lrqc.solve(net, workers=1)
+    assert result.status == "infeasible" and re.search(words, result.message)
+
+
+def test_a_raw_file_gets_its_own_elements_named(tmp_path):
+    network = load_text(tmp_path, raw(branch="1,2,'A',0,0.001,0,20"), "c.raw")
+    assert "if the rating rises by about 11.6 MVA at branch 1-2 'A'." in infeasibility_hint(network, Budget())
