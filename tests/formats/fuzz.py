@@ -8,7 +8,7 @@ import pandapower
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
 from tests.cases import THREE_BUS
-from tests.formats import test_pandapower, test_psse, test_pypower, test_sources
+from tests.formats import test_pandapower, test_psse, test_psse_substations, test_pypower, test_sources
 
 _TOKEN = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?|\w+|\s+|.")
 _NUMBERS = ["0", "-1", "1", "2", "3", "4", "0.5", "1e-300", "1e29", "-1e29", "1e308", "1e999", "9" * 400, "9" * 5000]
@@ -60,6 +60,7 @@ def samples():
         "case.m": THREE_BUS + "mpc.bus(2:end, [3 4]) = sqrt(2) * mpc.bus(2:end, 3:4);",
         "case.py": test_pypower.CASE.replace("# more", edits),
         "case.raw": raw.replace("2,3,0,'T'", three),
+        "substations.raw": test_psse_substations.case(substation=test_psse_substations.station((4, 5), opened=(7,))),
         "powermodels.json": json.dumps(test_sources.powermodels(), indent=1),
         "pandapower.json": json.dumps(saved, indent=1),
     }

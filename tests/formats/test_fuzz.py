@@ -12,7 +12,9 @@ def texts():
     return samples()
 
 
-@pytest.mark.parametrize(("name", "count"), [("case.py", 200), ("case.raw", 200), ("pandapower.json", 60)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("case.py", 200), ("case.raw", 200), ("substations.raw", 100), ("pandapower.json", 60)]
+)
 def test_damage_is_survived(tmp_path, texts, name, count):
     rng, path, refused = random.Random(0), tmp_path / name, 0
     path.write_text(texts[name], encoding="utf-8")

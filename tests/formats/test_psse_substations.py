@@ -123,6 +123,12 @@ def test_a_closed_switch_between_two_buses_is_a_branch(read):
     assert network.assumptions[0].endswith("switch 2-10 between buses 2 and 3.")
 
 
+def test_ignoring_substations_without_an_open_switch_is_an_assumption_too(read):
+    network = read(case(substation="1,'S'\n1,'',2\n2,'',3\n0\n1,2\n0\n0"), ignore="all")
+    assert network.hash == read(case()).hash
+    assert network.assumptions[0] == "Ignored on request: the nodes and switches of substations."
+
+
 def test_a_switchs_rating_is_said_to_play_no_part(read):
     network = read(case(substation=station(coupler="1,1,0.0001,50")))
     assert network.assumptions[0] == "The rating of a switch within a bus is not enforced: switch 1-2."

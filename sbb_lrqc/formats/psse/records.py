@@ -173,6 +173,7 @@ def _add_substation(file: Cursor, tables: dict[str, _Table]) -> None:
         for fields in file.section(f"substation {kind}"):
             tables[kind].add(file, [station, *fields])
     for fields in file.section("substation terminal"):
-        bus, node, kind, *rest = [*fields, "", "", "", ""]
-        far = _FAR_BUSES.get(unquoted(kind).upper(), 0)
-        tables["terminal"].add(file, [station, bus, node, kind, *rest[:far], *[""] * (2 - far), *rest[far:]])
+        code = unquoted(fields[2]).upper() if len(fields) > 2 else ""
+        far = _FAR_BUSES.get(code, 0)
+        place, identifier = fields[: 3 + far], fields[3 + far :]
+        tables["terminal"].add(file, [station, *place, *[""] * (5 - len(place)), *identifier])

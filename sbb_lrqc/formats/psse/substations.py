@@ -60,6 +60,8 @@ def unswitched(raw: Raw) -> Raw:
     """The file as its bus records have it, with a note of the nodes and switches that are off."""
     node, switch = raw.tables["node"], raw.tables["switch"]
     off = [*node.labels[node["STATUS"] == 0], *switch.labels[switch["STATUS"] == 0]]
+    if len(node) and not off:
+        raw.assumptions.append("Ignored on request: the nodes and switches of substations.")
     return replace(raw, unmodelled=raw.unmodelled | {"substation": off})
 
 
