@@ -237,4 +237,5 @@ def _loss_readings(dcline: Rows) -> Iterator[str]:
     )
     for effect, rows in readings:
         if rows.any():
-            yield f"The loss of {named(DCLINE, dcline.index[rows] + 1)} is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}."
+            lines = named(DCLINE, dcline.index[rows] + 1)
+            yield f"The loss of {lines} is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}."

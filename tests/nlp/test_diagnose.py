@@ -61,7 +61,7 @@ def test_no_time_gives_no_guess():
 @pytest.mark.parametrize(
     ("table", "column", "value", "words"),
     [
-        ("line", "max_loading_percent", 10, r"if the current limit rises by about \S+ MVA at 1 p.u. at line 7\.$"),
+        ("line", "max_loading_percent", 1, r"bus 3 and bus 5; and the current limit rises by .* at line 7\.$"),
         (
             "ext_grid",
             "max_p_mw",
