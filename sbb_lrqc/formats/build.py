@@ -8,16 +8,18 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.formats import tightened
 from sbb_lrqc.formats.case import Case, Rows, one_line
 from sbb_lrqc.formats.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.costs import read_costs, uniform_costs
 from sbb_lrqc.formats.couplings import negative_generator_readings, read_couplings, untie_pglib
+from sbb_lrqc.formats.currents import gather_current_limits
 from sbb_lrqc.formats.edit import edited
 from sbb_lrqc.formats.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
-from sbb_lrqc.formats.unmodelled import in_use, screen
+from sbb_lrqc.formats.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Changes, Generators, Network
 from sbb_lrqc.network.topology import island_labels, island_roots
-from sbb_lrqc.network.violations import BRANCH, BUS, named
+from sbb_lrqc.network.violations import BRANCH, BUS, DCLINE, named
 
 log = logging.getLogger(__name__)
 
@@ -34,14 +36,14 @@ def build_network(
     network = _build(_stated(case, objective, flow_limit), ignore)
     for name in network.source.get("ignored", ()):
         log.warning("%s: ignoring %s", case.origin, name)
-    return network
+    return _warned(network)
 
 
 def restate(network: Network, *, objective: str | None = None, flow_limit: str | None = None) -> Network:
     """The same case, with another objective or meaning of its ratings."""
     if objective in (None, network.objective) and flow_limit in (None, network.flow_limit):
         return network
-    return rebuild(network, _stated(source_case(network), objective, flow_limit))
+    return _warned(rebuild(network, _stated(source_case(network), objective, flow_limit)), network)
 
 
 def source_case(network: Network) -> Case:
@@ -58,7 +60,25 @@ def rebuild(network: Network, case: Case) -> Network:
 
 
 def edit(network: Network, changes: Mapping[str, Changes]) -> Network:
-    return rebuild(network, edited(source_case(network), network, changes))
+    return _warned(rebuild(network, edited(source_case(network), network, changes)), network)
+
+
+def as_tightened(network: Network, original: Network, cutoff: str | None) -> Network:
+    """`network`, which is `original` with tighter limits, and an assumption that says what those rest on."""
+    if network.hash == original.hash:
+        return network
+    case = Case(network.name, network.name, network.source).with_fields(ignored=None)
+    if tightened.CHANGED in original.assumptions and tightened.CHANGED not in case.assumptions:
+        case = case.assuming(tightened.CHANGED)  # the new hash must not hide that
+    case = case.assuming(tightened.basis(original.name, cutoff))
+    return rebuild(network, case.with_fields(**{tightened.FIELD: network.hash}))
+
+
+def _warned(network: Network, before: Network | None = None) -> Network:
+    """Warns of a change to a tightened case, unless the network `before` it had one already."""
+    if tightened.CHANGED in network.assumptions and not (before and tightened.CHANGED in before.assumptions):
+        log.warning("%s: %s", network.name, tightened.CHANGED)
+    return network
 
 
 def _stated(case: Case, *chosen: str | None) -> Case:
@@ -78,7 +98,7 @@ def _stated(case: Case, *chosen: str | None) -> Case:
 @np.errstate(all="ignore")  # the checks name what is NaN or infinite
 def _build(case: Case, ignore: Collection[str]) -> Network:
     every_bus = case.rows("bus", needs=Bus.VMIN + 1)
-    case = untie_pglib(case)
+    case = untie_pglib(case if is_ignored("currents", ignore) else gather_current_limits(case))
     objective, flow_limit = (case.fields.get(name, choices[0]) for name, choices in _CHOICES.items())
     base, ignored = case.base_mva(), screen(case, ignore)
     if objective == "cost" and _without_costs(case, ignore):
@@ -100,12 +120,15 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
     else:
         costs = uniform_costs(gen, dcline, base, -bus[Bus.PD].sum() if objective == "losses" else 0.0)
 
-    source = case.with_fields(ignored=tuple(ignored) or None).fields
     network = Network(case.name, base, buses, generators, branches, *costs, couplings, dclines, objective, flow_limit)
+    case, changes = tightened.checked(case, network)
+    source = case.with_fields(ignored=tuple(ignored) or None).fields
     assumptions = (
         *case.assumptions,
+        *changes,
         *(f"Ignored on request: {what}." for what in ignored.values()),
         *_readings(network, every_bus, bus, branch),
+        *_loss_readings(dcline),
         *negative_generator_readings(gen),
     )
     return replace(network, assumptions=assumptions, source=source, editor=edit)
@@ -114,7 +137,7 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
 def _without_costs(case: Case, ignore: Collection[str]) -> bool:
     """Ignoring "all" forgives missing costs, but only ignoring "costs" discards those that are there."""
     missing = in_use(case.fields.get("gen")) and not in_use(case.fields.get("gencost"))
-    if missing and "costs" not in ignore and "all" not in ignore:
+    if missing and not is_ignored("costs", ignore):
         case.fail(
             "the case has no costs (gencost); use --objective generation or --objective losses, "
             "or to look for any feasible point, use --ignore costs"
@@ -201,3 +224,18 @@ def _readings(network: Network, every_bus: Rows, bus: Rows, branch: Rows) -> Ite
         ),
     )
     return (sentence.format(named(noun, where)) for sentence, noun, where in readings if len(where))
+
+
+def _loss_readings(dcline: Rows) -> Iterator[str]:
+    """MATPOWER's loss is linear in the flow, and not in its size."""
+    fixed, share = dcline[DCLine.LOSS0], dcline[DCLine.LOSS1]
+    backward = (dcline[DCLine.PMIN] < 0) & (share > 0)
+    least = fixed + np.where(share < 0, share * dcline[DCLine.PMAX], np.nan_to_num(share * dcline[DCLine.PMIN]))
+    readings = (
+        ("a backward flow lowers it, and creates power once it is negative", backward),
+        ("it is negative at some flows, which creates power", (least < 0) & ~backward),
+    )
+    for effect, rows in readings:
+        if rows.any():
+            lines = named(DCLINE, dcline.index[rows] + 1)
+            yield f"The loss of {lines} is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}."

@@ -100,6 +100,17 @@ def test_piecewise_and_reactive_costs(edited):
     assert cost_at(network, [120, 0], [0, 5]) == pytest.approx(1905 + 1 + 0 + 5)  # past the last breakpoint
 
 
+def test_a_repeated_breakpoint_counts_once(edited):
+    repeats = edited("mpc.gencost(2, 1:16) = [1 0 0 6 0 5 0 5 50 505 50 505 80 1505 80 1505];")
+    assert repeats.hash == edited("mpc.gencost(2, 1:10) = [1 0 0 3 0 5 50 505 80 1505];").hash
+
+
+@pytest.mark.parametrize(("output", "points"), [(0, "3 0 10 0 10 0 10"), (30, "1 30 10 0 0 0 0")])
+def test_one_point_is_the_cost_of_an_output_that_is_fixed_there(edited, output, points):
+    network = edited(f"mpc.gen(2, [PMIN PMAX]) = {output}; mpc.gencost(2, 1:10) = [1 0 0 {points}];")
+    assert cost_at(network, [50, output]) == pytest.approx(0.02 * 50**2 + 12 * 50 + 50 + 10)
+
+
 def allows(network, p, q):
     rows = network.couplings
     value = (rows.p * p + rows.q * q) / 100
@@ -151,6 +162,8 @@ def test_capability_curve(edited):
         ("mpc.gencost(2, NCOST) = 5", 20, "fewer values"),
         ("mpc.gencost(2, 1:10) = [1 0 0 3 0 0 10 200 20 300]", 20, "non-convex"),
         ("mpc.gencost(2, 1:8) = [1 0 0 2 5 0 5 9]", 20, "do not increase"),
+        ("mpc.gencost(2, 1:8) = [1 0 0 2 0 9 0 9]", 20, "one distinct point, and its output is not fixed there"),
+        ("mpc.gen(2, [PMIN PMAX]) = 5; mpc.gencost(2, 1:6) = [1 0 0 1 0 9]", 20, "not fixed there"),
         ("mpc.gencost(3, :) = 2", 19, "3 rows"),
         ("mpc.baseMVA = 0", 23, "baseMVA"),
         ("mpc.version = '3'", 23, "version"),
@@ -180,6 +193,71 @@ def test_unmodelled_data_is_refused_unless_ignored(edited, caplog, tail, name):
         network = edited(tail, ignore=ignore)
         assert (network.source["ignored"], network.hash) == ((name,), edited().hash)
     assert caplog.text.count("ignoring") == 2
+
+
+@pytest.mark.parametrize(
+    "tail",
+    [
+        "mpc.branch_currents = [70; 0; 400];",
+        "%column_names% c_rating_a\nmpc.branch_currents = [70; 0; 400];",
+        "%column_names%\tc_rating_b c_rating_a\n% amperes\n\nmpc.branch_currents = [1 70; 2 0; 3 400];",
+        "%column_names% length c_rating_a\nmpc.branch_more = [1 70; 2 0; 3 400];",
+        "mpc.branch_currents = [70; 0; 500]; mpc.branch_current = [0; 0; 400];",
+    ],
+)
+def test_powermodels_current_limits(edited, tail):
+    assert_array_equal(edited(tail).branches.current, [0.7, INF, 4])
+    assert_array_equal(edited(tail).edit(branch={1: {"current": 80}}).branches.current, [0.8, INF, 4])
+    assert edited(tail, ignore="currents").hash == edited().hash
+
+
+def test_only_the_first_current_rating_is_a_limit(edited):
+    assert edited("%column_names% c_rating_b\nmpc.branch_currents = [70; 0; 400];").hash == edited().hash
+
+
+@pytest.mark.parametrize(
+    ("tail", "cause"),
+    [
+        ("mpc.branch_currents = [70; 400];", "branch_currents must hold one number for each branch"),
+        ("mpc.branch_currents = ones(3, 2);", "branch_currents must hold one number for each branch"),
+        ("mpc.branch_currents = [70; -1; 400];", "branch row 2 has a negative or NaN current limit"),
+        ("%column_names% c_rating_a\nmpc.branch_more = ones(3, 2);", "columns that its comment names"),
+        ("mpc.branch_currents = ones(3, 1);\n%column_names% c_rating_a\nmpc.branch_x = ones(3, 1);", "another table"),
+    ],
+)
+def test_bad_current_limits(edited, tail, cause):
+    with pytest.raises(InputError, match=cause):
+        edited(tail)
+
+
+def test_one_message_names_all_that_is_not_modelled(edited):
+    tail = "mpc.storage = ones(1, 17); mpc.svc = 1; mpc.tcsc = 1; mpc.reserves.req = 10; mpc.if.map = [1 2];"
+    with pytest.raises(InputError) as refusal:
+        edited(tail, ignore="reserves")
+    assert str(refusal.value).endswith(
+        "has storage (storage), FACTS devices (svc, tcsc) and interface flow limits (if), which the solver does not "
+        "model; to go without, use --ignore storage --ignore facts --ignore interfaces"
+    )
+    assert "Ignored on request: FACTS devices (svc, tcsc)." in edited(tail, ignore="all").assumptions
+
+
+@pytest.mark.parametrize(
+    ("limits", "losses", "effect"),
+    [
+        ("-20 50", "0 0.03", "a backward flow lowers it, and creates power once it is negative."),
+        ("-Inf Inf", "-1 0", "it is negative at some flows, which creates power."),
+        ("0 50", "1 -0.03", "it is negative at some flows, which creates power."),
+        ("0 20", "1 -0.03", None),
+        ("0 50", "0 0.03", None),
+        ("-Inf Inf", "1 0", None),
+    ],
+)
+def test_a_dc_line_that_can_create_power_is_an_assumption(edited, limits, losses, effect):
+    network = edited(
+        f"mpc.dcline = repmat([10 30 1 0 0 0 0 1 1 {limits} 0 0 0 0 {losses}], 2, 1); mpc.dcline(1, 3) = 0;"
+    )
+    sentence = f"The loss of dcline row 2 is LOSS0 + LOSS1 * PF, as in MATPOWER: {effect}"
+    assert network.assumptions == ((sentence,) if effect else ())
 
 
 def test_unused_data_is_no_obstacle(edited):
