@@ -198,7 +198,14 @@ OPTIONS: dict[str, tuple[Option[Any], ...]] = {
     "bound": (TIME_LIMIT, *_relaxing("lrqc", False)),
     "tighten": (ROUNDS, CUTOFF, TIME_LIMIT, WORKERS, RAY, *_relaxing("lrqc", False)),
     "local": (START, STARTS, SEED, TIME_LIMIT),
-    "verify": (),
+    "verify": (
+        replace(
+            GAP,
+            default=None,
+            help="Exit with code 4 unless the gap is proven to be at most this, or the case to be infeasible.",
+        ),
+        Option("exact", SWITCH, True, "Prove that an exactly feasible point exists. The largest networks take long."),
+    ),
     "study": (
         Option("solve", FLAG, False, "Make each row a global solve, with the relaxation and cliques that solve uses."),
         replace(GAP, help="With --solve, the gap that each row must reach."),

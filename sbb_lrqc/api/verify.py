@@ -7,44 +7,53 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
+from sbb_lrqc.api.options import OPTIONS, checked
 from sbb_lrqc.api.shared import CaseLike, FilePath, case_fields
-from sbb_lrqc.checker.proof import Rejection, Verdict, check
+from sbb_lrqc.checker.proof import Rejection
 from sbb_lrqc.checker.records import Record, read_records
+from sbb_lrqc.checker.verdict import Verdict, check
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.network.point import cost, max_violation
-from sbb_lrqc.nlp.solve import Candidate
+from sbb_lrqc.results.solution import Solution
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.verify import VerifyResult
 
 
-def verify(network: CaseLike, path: FilePath, *, progress: Callable[[float], None] | None = None) -> VerifyResult:
+def verify(
+    network: CaseLike,
+    path: FilePath,
+    *,
+    gap: float | None = None,
+    exact: bool = True,
+    progress: Callable[[float], None] | None = None,
+) -> VerifyResult:
     """Check the certificate that `solve` wrote for this network, and give the bounds that it proves.
 
-    A damaged file, or another network's, raises InputError. `progress` gets the share of the file that is checked.
+    The result's `gap_met` says whether `gap` is proven. A damaged file, or another network's, raises InputError.
+    `progress` gets the share of the file that is checked.
     """
+    given = checked(OPTIONS["verify"], locals())
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a certificate is given by its path, not by {type(path).__name__}")
-    network, began, message = load(network), time.monotonic(), None
+    network, began = load(network), time.monotonic()
     try:
         with Path(path).open("rb") as stream:
-            verdict = check(network, _reporting(stream, progress))
+            verdict, status = check(network, _reporting(stream, progress), exact=given["exact"]), Status.VERIFIED
     except Rejection as cause:
-        verdict, message = Verdict(-math.inf, None), str(cause)
+        verdict, status = Verdict(-math.inf, objection=str(cause)), Status.REJECTED
     except (OSError, InputError) as error:
         raise InputError(f"{one_line(os.fspath(path))}: {getattr(error, 'strerror', None) or error}") from None
-    point = verdict.point
-    best = Candidate(point, cost(network, point), max_violation(network, point)) if point else None
+    found = {"upper_bound": verdict.upper_bound, "solution": verdict.point and Solution.of(network, verdict.point)}
     return VerifyResult(
-        **case_fields(network, best),
-        status=Status.REJECTED if message else Status.VERIFIED,
-        # A point has a tolerance and a bound has none, so the bound may lie above the point's cost.
-        lower_bound=min(verdict.lower_bound, best.cost) if best else verdict.lower_bound,
-        infeasible=verdict.lower_bound == math.inf and not best,
+        **case_fields(network, None) | found,
+        status=status,
+        lower_bound=verdict.lower_bound,
+        infeasible=verdict.lower_bound == math.inf,
+        exact=verdict.exact,
         seconds=time.monotonic() - began,
-        message=message,
-        options={"certificate": path},
+        message=verdict.objection,
+        options={"certificate": path, **given},
     )
 
 

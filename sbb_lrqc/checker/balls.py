@@ -51,6 +51,11 @@ class Ball:
         return np.fmin(self.mid + _rounded(self.mid, self.rad).rad, np.inf)
 
     @property
+    def nonzero(self) -> Bools:
+        """Where it may be other than 0."""
+        return (self.mid != 0) | (self.rad != 0)
+
+    @property
     def real(self) -> "Ball":
         return Ball(self.mid.real, self.rad)
 

@@ -9,7 +9,7 @@ from sbb_lrqc.checker.balls import PER_TURN, TURN, Ball, argument, phasor
 def least_linear(slope: Ball, low: Floats, high: Floats) -> Floats:
     """Of slope · x. It is 0 for a slope of exactly 0, even if the interval has no end."""
     value = Ball.of(np.where(slope.mid > 0, low, high)) * slope.mid + _doubt(slope, low, high)
-    return value.only((slope.mid != 0) | (slope.rad != 0)).lower
+    return value.only(slope.nonzero).lower
 
 
 def least_quadratic(a: Floats, b: Ball, low: Floats, high: Floats) -> Floats:

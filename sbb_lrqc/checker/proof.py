@@ -1,8 +1,7 @@
 """Following a proof from the case's own box until every part of it is closed, depth first."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +10,8 @@ from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.constraints import Constraints
 from sbb_lrqc.checker.lagrangian import Step, prove
 from sbb_lrqc.checker.problem import Problem, is_empty
-from sbb_lrqc.checker.records import Record, damaged, field, integers, reals, step_of
-from sbb_lrqc.errors import InputError
+from sbb_lrqc.checker.records import Record, damaged, field, integers, step_of
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, max_violation
 
 MOST_PAIRS = 100  # for each bus or branch
 DEEPEST = 10_000  # boxes that may wait at once
@@ -24,23 +21,9 @@ class Rejection(Exception):
     """The certificate is readable, but it does not prove what it claims."""
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    lower_bound: float  # proven; inf if no point is feasible
-    point: OperatingPoint | None  # feasible to the tolerance
-
-
-@np.errstate(all="ignore")
-def check(network: Network, records: Iterator[Record]) -> Verdict:
-    header = next(records, {})
-    if field(header, "network", str) != network.hash:
-        raise InputError(
-            f"it is the certificate of another problem; check that solve was given {network.name}, "
-            "with the same --objective, --flow-limit and --ignore"
-        )
-    point = None if header.get("point") is None else _point(network, field(header, "point", dict))
-    constraints = Constraints(_problem(network, header))
-    return Verdict(_follow(constraints, field(header, "claim", float), records), point)
+def lower_bound(network: Network, header: Record, steps: Iterable[Record]) -> float:
+    """What the steps prove; inf if no point is feasible."""
+    return _follow(Constraints(_problem(network, header)), field(header, "claim", float), steps)
 
 
 def _follow(constraints: Constraints, claim: float, records: Iterable[Record]) -> float:
@@ -111,14 +94,6 @@ def _problem(network: Network, header: Record) -> Problem:
     early = field(header, "early_loops", int) if "early_loops" in header else loops.shape[0]
     _require(0 <= early <= loops.shape[0], "The header counts loops that it does not have.")
     return Problem(network, pairs, loops.astype(float), early)
-
-
-def _point(network: Network, record: Record) -> OperatingPoint:
-    vm, va = (reals(record, name, len(network.buses)) for name in ("vm", "va"))
-    pg, qg = (reals(record, name, len(network.generators)) for name in ("pg", "qg"))
-    violation = max_violation(network, point := OperatingPoint(vm, va, pg, qg))
-    _require(violation <= FEASIBILITY_TOLERANCE, f"The header's point breaks a constraint by {violation:.3g}.")
-    return point
 
 
 def _among(numbers: Ints, count: int) -> bool:

@@ -49,7 +49,7 @@ class Terms:
         np.maximum.at(heights[1], segments.output, lines.upper.max(axis=0))
         pieced = least_linear(weight + self.costed * np.isin(at, segments.output), *heights[:, at])
         a, b, c = (self.costed * column[at] for column in (costs.quadratic, costs.linear, costs.constant))
-        a = np.where((square.mid == 0) & (square.rad == 0), a, (square + a).lower)
+        a = np.where(square.nonzero, (square + a).lower, a)
         return (Ball.of(least_quadratic(a, slope + b, low[at], high[at])) + pieced + c).lower
 
     def end(self, p: Ball, q: Ball) -> Floats:
@@ -75,7 +75,7 @@ class Terms:
         pull = ((active.square() + reactive.square()) * apparent_ + inverse_) * (w[0] * w[1]).inverse()
         pull = pull.only((inverse_ < 0) | (apparent_ < 0))  # the secant of 1 / w is (w̲ + w̄ − w) / (w̲ w̄)
         corners = p * active + q * reactive + pull * (w[0] + w[1]) + least_quadratic((a - pull).lower, f, *vm)
-        least, curved = corners.lower.min(axis=(0, 1)), (square.mid != 0) | (square.rad != 0)
+        least, curved = corners.lower.min(axis=(0, 1)), square.nonzero
         if not curved.any():
             return least
 

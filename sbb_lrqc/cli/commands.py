@@ -79,8 +79,9 @@ def verify() -> None:
     FILE is what solve --certificate wrote for CASE.
 
     \b
-    Example:
+    Examples:
       sbb-lrqc verify case5_pjm case5.proof
+      sbb-lrqc verify case5_pjm case5.proof --gap 1e-4
     """
 
 

@@ -31,6 +31,6 @@ def execute(command: str, given: Mapping[str, Any]) -> int:
             if command in ("solve", "tighten"):
                 options["progress"] = display.progress
             elif command == "verify":
-                options = {"path": given["file"], "progress": display.checked}
+                options |= {"path": given["file"], "progress": display.checked}
             result = getattr(sbb_lrqc, command)(network, **options)
     return outputs.write(result)

@@ -76,7 +76,7 @@ class Outputs:
             written.append(result.certificate is not None)
             if result.certificate is not None:
                 self._say(f"wrote {one_line(self.certificate)}", err=True)
-        return result.status.exit_code if all(written) else 2
+        return result.exit_code if all(written) else 2
 
     def _attempt(self, path: str, job: Callable[[], None]) -> bool:
         try:
@@ -100,7 +100,7 @@ def _coloured(result: Result) -> str:
     if os.environ.get("NO_COLOR"):
         return str(result)
     failed = result.status in (Status.INFEASIBLE, Status.REJECTED)
-    colour = "red" if failed else "yellow" if result.status.exit_code else "green"
+    colour = "red" if failed else "yellow" if result.exit_code else "green"
     head, _, rest = str(result).partition("\n")
     return f"{click.style(head, fg=colour, bold=True)}\n{rest}"
 

@@ -50,6 +50,10 @@ class Result:
         options = {name: repr(value) if is_dataclass(value) else value for name, value in self.options.items()}
         self._set(status=Status(self.status), options=encode(options), assumptions=tuple(self.assumptions))
 
+    @property
+    def exit_code(self) -> int:
+        return self.status.exit_code
+
     def to_dict(self) -> dict[str, Any]:
         """The result as the JSON holds it."""
         values = encode(self)

@@ -2,6 +2,8 @@
 
 from enum import StrEnum
 
+STOPPED_SHORT = 4  # the exit code
+
 
 class Status(StrEnum):
     """How a run ended. Each member equals its name in the JSON: `result.status == "optimal"`."""
@@ -27,7 +29,7 @@ class Status(StrEnum):
             case Status.INFEASIBLE:
                 return 3
             case Status.TIME_LIMIT | Status.NODE_LIMIT | Status.STALLED | Status.NO_SOLUTION:
-                return 4
+                return STOPPED_SHORT
             case Status.REJECTED:
                 return 5
             case Status.INTERRUPTED:

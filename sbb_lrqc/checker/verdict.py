@@ -1,0 +1,93 @@
+"""What a certificate proves about the optimum, from below and from above. Neither bound is moved to meet the other."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sbb_lrqc.arrays import Floats
+from sbb_lrqc.checker.balls import EPS, Ball
+from sbb_lrqc.checker.equations import Equations
+from sbb_lrqc.checker.existence import enclose
+from sbb_lrqc.checker.polish import guesses
+from sbb_lrqc.checker.proof import Rejection, lower_bound
+from sbb_lrqc.checker.records import Record, field, reals
+from sbb_lrqc.errors import InputError
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    lower_bound: float  # inf if no point is feasible
+    upper_bound: float | None = None
+    point: OperatingPoint | None = None  # it costs at most the upper bound, and is feasible to the tolerance
+    exact: bool = False  # whether a point next to it is proven to be feasible exactly, and to cost at most that too
+    objection: str | None = None  # why the certificate's own point gives no upper bound
+
+
+@np.errstate(all="ignore")
+def check(network: Network, records: Iterator[Record], *, exact: bool = True) -> Verdict:
+    """Without `exact`, no exactly feasible point is sought."""
+    header = next(records, {})
+    if field(header, "network", str) != network.hash:
+        raise InputError(
+            f"it is the certificate of another problem; check that solve was given {network.name}, "
+            "with the same --objective, --flow-limit and --ignore"
+        )
+    if header.get("point") is None:
+        return Verdict(lower_bound(network, header, records))
+
+    equations, x = Equations(network), _vector(network, field(header, "point", dict))
+    violation, cost = equations.violation(x), equations.cost(Ball.of(x))
+    if not violation <= FEASIBILITY_TOLERANCE + _resolution(network):
+        raise Rejection(f"The header's point breaks a constraint by up to {violation:.3g}.")
+    lower = lower_bound(network, header, records)
+    objection = _objection(violation, cost, lower)
+
+    box = exact_point(equations, x) if exact and lower < math.inf else None
+    if box is None:
+        return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, equations.point(x))
+    if (upper := equations.cost(box)) < lower:
+        raise AssertionError(f"the checker has proven an upper bound of {upper!r} and a lower bound of {lower!r}")
+    return Verdict(lower, upper, equations.point(box.mid), exact=True, objection=objection)
+
+
+@np.errstate(all="ignore")
+def exact_point(equations: Equations, x: Floats) -> Ball | None:
+    """A box near x that is proven to hold an exactly feasible point, if one is found."""
+    boxes = (enclose(equations, guess) for guess in guesses(equations, x))
+    return next((box for box in boxes if box is not None and equations.cost(box) < math.inf), None)
+
+
+def _objection(violation: float, cost: float, lower: float) -> str | None:
+    if lower == math.inf:
+        return (
+            "The certificate contradicts itself: it holds a point, but proves that none is feasible. "
+            f"That point breaks a constraint by up to {violation:.3g}, so it does not count."
+        )
+    if cost < lower:
+        return (
+            f"The certificate contradicts itself: its point costs {cost:.12g}, below its proven bound of {lower:.12g}. "
+            f"That point breaks a constraint by up to {violation:.3g}, so its cost is no upper bound."
+        )
+    if violation > FEASIBILITY_TOLERANCE:
+        return f"The certificate's point breaks a constraint by up to {violation:.3g}, so its cost is no upper bound."
+    return None
+
+
+def _resolution(network: Network) -> float:
+    """The error in a residual that a solver's floats can hide, which matters beside very short lines.
+
+    A point that is off by so little is not the certificate's fault, and does not spoil its lower bound.
+    """
+    branches = network.branches
+    stiffness = np.bincount(np.r_[branches.source, branches.target], np.tile(1 / abs(branches.impedance), 2))
+    return 4 * EPS * float(stiffness.max(initial=0.0))
+
+
+def _vector(network: Network, record: Record) -> Floats:
+    voltages = [reals(record, name, len(network.buses)) for name in ("vm", "va")]
+    outputs = [reals(record, name, len(network.generators)) for name in ("pg", "qg")]
+    return np.concatenate([*voltages, *outputs])
