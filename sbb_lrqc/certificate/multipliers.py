@@ -14,7 +14,6 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.conic.builder import Rows
 from sbb_lrqc.conic.cones import Kind, spans
-from sbb_lrqc.network.model import HUGE_OUTPUT
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.relaxation import Relaxation
@@ -73,7 +72,7 @@ def multipliers(
     squares = sparse.csr_array((weights, (np.r_[edges.source, edges.target], each)), shape=(len(w), len(drop)))
     diagonal, _ = constraints.less(_gathered(constraints, entries)).of("form", constraints.problem.key(buses, buses))
     entries.append(("bus_w", buses, diagonal.mid - cones[w] + squares @ (network[drop] + local[drop])))
-    return _without_trade(constraints, _gathered(constraints, entries), costed)
+    return _gathered(constraints, entries)
 
 
 def _kept(m: Lifted, rows: Rows, z: Floats) -> Iterator[Entry]:
@@ -169,16 +168,3 @@ def _gathered(constraints: Constraints, entries: list[Entry]) -> Multipliers:
     adding = sparse.csc_array((np.ones(len(place)), place, np.arange(len(place) + 1)), shape=(len(rows), len(place)))
     values = adding @ np.concatenate([values for _, _, values in entries])
     return Multipliers(rows[used := values.any(axis=1)], values[used])
-
-
-def _without_trade(constraints: Constraints, found: Multipliers, costed: Bools) -> Multipliers:
-    """With prices at which no output gains by running to a limit that is all but infinite."""
-    problem, first = constraints.problem, constraints.first
-    costs, buses = problem.network.polynomials, len(problem.network.buses)
-    rows = np.where(problem.balance < buses, first["supply_P"], first["supply_Q"] - buses) + problem.balance
-    for side, nearer, limit in ((-1, np.maximum, problem.outputs[0]), (1, np.minimum, problem.outputs[1])):
-        at = np.flatnonzero((side * limit >= HUGE_OUTPUT) & np.isin(rows, found.rows))
-        inside = costs.linear[at] - side * 1e-6 * abs(costs.linear[at])  # by more than single precision loses
-        marginal = np.where(costs.quadratic[at] > 0, side * np.inf, inside)
-        nearer.at(found.values, found.rows.searchsorted(rows[at]), np.where(costed, marginal[:, None], 0.0))
-    return found

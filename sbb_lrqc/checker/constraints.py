@@ -21,7 +21,8 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.balls import EPS, TINY, TURN, Ball
-from sbb_lrqc.checker.problem import Currents, Problem, same
+from sbb_lrqc.checker.outputs import same
+from sbb_lrqc.checker.problem import Currents, Problem
 
 # Each kind of term has its own copy of its monomials. The form's are Re and Im of v_i conj(v_j), for i ≤ j.
 MONOMIALS = {

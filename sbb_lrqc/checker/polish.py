@@ -18,7 +18,7 @@ from sbb_lrqc.checker.existence import Guess
 
 MARGINS = (1e-11, 1e-9, 1e-7)  # a wider one costs more, and leaves more room for the proof's box
 ITERATIONS = 20
-SETTLED = 1e-12  # a step this short ends the iteration
+SETTLED, NOISE = 1e-12, 1e-8  # the iteration ends at a step this short, or this short and no longer shrinking
 FAR = 1e-3  # from a limit; more room than this makes no difference
 WOBBLE = 1e-9  # a row is held if a move this long in each variable brings it nearer than that
 DIAGONAL = 1e-9  # of the augmented system. Near the least singular value, it does not square the condition number
@@ -35,7 +35,7 @@ def _newton(equations: Equations, x: Floats, margin: float) -> Guess | None:
     movable = bounds[1] - bounds[0] > 4 * margin
     inner = bounds + np.where(movable, [[margin], [-margin]], 0.0)
     z = np.r_[x, np.zeros(equations.limits.shape[1])]  # with a slack for every row
-    held = np.zeros(len(z) - count, dtype=bool)
+    held, length = np.zeros(len(z) - count, dtype=bool), np.inf
 
     def inside(z: Floats) -> Floats:
         return np.where(_room(z, bounds) < margin / 4, np.clip(z, *inner), z)
@@ -54,7 +54,8 @@ def _newton(equations: Equations, x: Floats, margin: float) -> Guess | None:
         if inverse is None:
             return None
         step = inverse((z[count:] - values)[held, None])[:, 0]
-        if (abs(step) <= SETTLED * np.maximum(abs(z[free]), 1.0)).all():
+        before, length = length, abs(step).max(initial=0.0)
+        if length <= SETTLED or before / 2 <= length <= NOISE:
             return Guess(held, z[used], free[used], step, inverse)
         z[free] += step
     return None

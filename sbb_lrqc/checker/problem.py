@@ -9,6 +9,8 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import PI, Ball, argument
+from sbb_lrqc.checker.outputs import narrowed, pooled, within
+from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import angle_limits
 
@@ -53,9 +55,7 @@ class Problem:
 
     @cached_property
     def balance(self) -> Ints:
-        """For each output, the balance that it enters: P at each bus, and then Q."""
-        bus = self.network.generators.bus
-        return np.r_[bus, bus + len(self.network.buses)]
+        return balances(self.network)
 
     @cached_property
     def alone(self) -> Ints:
@@ -92,19 +92,9 @@ class Problem:
 
     @cached_property
     def outputs(self) -> Floats:
-        """Limits on [pg, qg]: their own, and what their balance or their DC line leaves them."""
-        limits, lines, balance = self._pooled, self.network.dclines, self.balance
-        this, other = same(balance)
-        this, other, kept = this[this != other], other[this != other], 1 - Ball.of(lines.loss1)
-        need = Ball.of(np.outer([-1, 1], self._intake[balance])) + self.demand[balance]
-        for _ in range(1 + len(lines)):
-            arriving = -(limits[:, lines.source] * kept + lines.loss0)
-            limits[:, lines.target] = _within(limits[:, lines.target], arriving[1], arriving[0])
-            leaving = -(Ball.of(limits[:, lines.target]) + lines.loss0) * kept.inverse()
-            limits[:, lines.source] = _within(limits[:, lines.source], leaving[1], leaving[0])
-            low, high = (need[k] - Ball.of(limits[1 - k, other]).sums(this, len(balance)) for k in (0, 1))
-            limits = _within(limits, low, high)
-        return limits
+        """Limits on [pg, qg] that keep an optimum of every box."""
+        need = Ball.of(np.outer([-1, 1], self._intake)) + self.demand
+        return narrowed(self.network, pooled(self.network), np.array([need[0].lower, need[1].upper]))
 
     def key(self, i: Ints, j: Ints) -> Ints:
         """One whole number for each ordered pair of buses."""
@@ -122,7 +112,7 @@ class Problem:
         low, high = Ball.of(least[place[: len(i)]]).lower, Ball.of(-least[place[len(i) : 2 * len(i)]]).upper
         held = Ball.of(buses.angle[i]) - buses.angle[j]
         both = buses.reference[i] & buses.reference[j]
-        return np.where(both, _within(np.array([low, high]), held, held), [low, high])
+        return np.where(both, within(np.array([low, high]), held, held), [low, high])
 
     @cached_property
     def _intake(self) -> Floats:
@@ -133,33 +123,6 @@ class Problem:
         flows = Ball.of(np.minimum(power.upper, np.tile(branches.rating, 2))).sums(ends.home, len(buses))
         return np.tile((flows + Ball.of(buses.shunt).square().sqrt() * Ball.of(buses.vmax).square()).upper, 2)
 
-    @property
-    def _pooled(self) -> Floats:
-        """The outputs' own limits. Those of one balance that differ in nothing else hand their ranges to the first."""
-        network, count = self.network, len(self.network.generators)
-        costs, coupled, lines = network.polynomials, network.couplings.generator, network.dclines
-        tied = np.r_[network.segments.output, coupled, coupled + count, lines.source, lines.target]
-        tied = np.r_[tied, np.flatnonzero(costs.quadratic)]
-        kind = np.array([self.balance, costs.linear, np.zeros(2 * count)])
-        kind[2, tied] = 1 + tied
-        _, first, pool = np.unique(kind, axis=1, return_index=True, return_inverse=True)
-        low, high = (
-            Ball.of(x).sums(first[pool.ravel()], 2 * count)
-            for x in (network.generators.lower, network.generators.upper)
-        )
-        return np.array([low.lower, high.upper])
-
 
 def is_empty(limits: Floats) -> bool:
     return bool((limits[0] > limits[1]).any())
-
-
-def same(group: Ints) -> tuple[Ints, Ints]:
-    """All ordered pairs of places that are in one group."""
-    count = len(group)
-    member = sparse.csr_array((np.ones(count), (np.arange(count), group)), shape=(count, group.max(initial=0) + 1))
-    return (member @ member.T).nonzero()
-
-
-def _within(limits: Floats, low: Ball, high: Ball) -> Floats:
-    return np.array([np.maximum(limits[0], low.lower), np.minimum(limits[1], high.upper)])
