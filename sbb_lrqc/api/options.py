@@ -199,11 +199,7 @@ OPTIONS: dict[str, tuple[Option[Any], ...]] = {
     "tighten": (ROUNDS, CUTOFF, TIME_LIMIT, WORKERS, RAY, *_relaxing("lrqc", False)),
     "local": (START, STARTS, SEED, TIME_LIMIT),
     "verify": (
-        replace(
-            GAP,
-            default=None,
-            help="Exit with code 4 unless the gap is proven to be at most this, or the case to be infeasible.",
-        ),
+        Option("gap", GAP.kind, None, "Exit with code 4 unless this gap is proven, or the case is proven infeasible."),
         Option("exact", SWITCH, True, "Prove that an exactly feasible point exists. The largest networks take long."),
     ),
     "study": (

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from sbb_lrqc.api.options import OPTIONS, checked
 from sbb_lrqc.api.shared import CaseLike, FilePath, case_fields
@@ -44,7 +44,8 @@ def verify(
         verdict, status = Verdict(-math.inf, objection=str(cause)), Status.REJECTED
     except (OSError, InputError) as error:
         raise InputError(f"{one_line(os.fspath(path))}: {getattr(error, 'strerror', None) or error}") from None
-    found = {"upper_bound": verdict.upper_bound, "solution": verdict.point and Solution.of(network, verdict.point)}
+    solution = Solution.of(network, verdict.point) if verdict.point else None
+    found: dict[str, Any] = {"upper_bound": verdict.upper_bound, "solution": solution}
     return VerifyResult(
         **case_fields(network, None) | found,
         status=status,

@@ -201,9 +201,9 @@ class Equations:
     @cached_property
     def _first(self) -> dict[str, int]:
         """The first row of each kind after the balances."""
-        network, names = self.network, ("rating", "current", "dcline", "coupling", "angle")
-        before = self._rated.ends, self._capped.ends, network.dclines, network.couplings
-        return dict(zip(names, np.cumsum([2 * len(network.buses), *map(len, before)]).tolist(), strict=True))
+        network, flows = self.network, (len(self._rated.ends), len(self._capped.ends))
+        before = 2 * len(network.buses), *flows, len(network.dclines), len(network.couplings)
+        return dict(zip(("rating", "current", "dcline", "coupling", "angle"), np.cumsum(before).tolist(), strict=True))
 
     @property
     def _shape(self) -> tuple[int, int]:

@@ -28,6 +28,7 @@ from sbb_lrqc.checker.equations import Equations, Matrix
 
 COLUMNS = 32  # of R at a time
 INFLATIONS = 4  # tries at ρ
+HOPELESS = 1e-4  # a ρ that is not worth another try
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def _reach(residual: Ball, jacobian: Callable[[Ball], Matrix], guess: Guess) -> 
         slopes = jacobian(Ball(guess.centre, reach))  # J̃
         bend = replace(slopes, entries=slopes.entries - rounding).times(moved)  # (J̃ − J) R y
         image = _size(residual + slopes.times(Ball.of(step)) + Ball(np.zeros(len(defect)), defect) + bend)
-        if not np.isfinite(image).all():
+        if not (image < HOPELESS).all():
             break
         if (image <= radius).all():
             return reach

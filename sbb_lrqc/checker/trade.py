@@ -1,13 +1,13 @@
 """Finite limits for unlimited outputs that can trade with each other, at one bus or over unlimited DC lines.
 
-Such generators and lines are the dealers of a market. Their outputs x enter its balances as A x, and any x with the same
-A x serves the network just as well. Take any price π for each balance, and let the anchor a minimise cost − πᵀA x within
-the limits. That function is convex in each output, so moving any output towards its anchor does not raise it.
+Such generators and lines are the dealers of a market. Their outputs x enter its balances as A x, and any x with the
+same A x serves the network just as well. Take any price π for each balance, and let the anchor a minimise
+cost − πᵀA x within the limits. That is convex in each output, so moving one towards its anchor does not raise it.
 
-Now x − a solves A d = β, where β = A x − A a. The solutions with the signs of x − a form a polyhedron. So x − a is a mix
-of its vertices, plus a ray with the same signs and A d = 0. Without the ray, each output is nearer to its anchor and
-A x is the same, so the cost is no greater. At a vertex, each balance's β flows along one path, to a generator or to a
-loop of lines that does not conserve power. Hence some optimum has |x − a| ≤ gain · Σ |β|.
+Now x − a solves A d = β, where β = A x − A a. The solutions with the signs of x − a form a polyhedron, so x − a is a
+mix of its vertices, plus a ray with the same signs and A d = 0. Without the ray, each output is nearer to its anchor
+and A x is the same, so the cost is no greater. At a vertex, each balance's β flows along one path, to a generator or
+to a loop of lines that does not conserve power. Hence some optimum has |x − a| ≤ gain · Σ |β|.
 
 Equal marginal costs are common, and rounding would break their tie. So the arithmetic is exact, in fractions.
 """
@@ -40,11 +40,11 @@ class Market:
             return [(-math.inf, math.inf)] * len(anchors)
         pairs = list(zip(self.dealers, anchors, strict=True))
         at_anchors = (sum(dealer.enters.get(balance, 0) * anchor for dealer, anchor in pairs) for balance in prices)
-        radius = self._gain() * (self.rest + sum(map(abs, at_anchors)))
+        radius = self._gain() * (self.rest + sum(abs(Fraction(total)) for total in at_anchors))
         return [(anchor - radius, anchor + radius) for anchor in anchors]
 
     def _gain(self) -> Fraction:
-        """The most flow that a unit of β causes. A line scales it by k or 1 / k, and a loop of gain g by 1 / |1 − g|."""
+        """The most flow from a unit of β. A line scales it by k or 1 / k, and a loop of gain g by 1 / |1 − g|."""
         kept = [-min(dealer.enters.values()) for dealer in self.dealers if len(dealer.enters) == 2]
         along = math.prod((max(k, 1 / k) for k in kept), start=Fraction(1))
         if len(kept) < len({balance for dealer in self.dealers for balance in dealer.enters}):
@@ -75,10 +75,10 @@ def without_trade(network: Network, limits: Floats, reach: Floats) -> Floats:
     rest = (Ball.of(size).sums(balance, len(reach)) + reach).sums(label, len(reach)).upper
 
     limits = limits.copy()
-    for name in np.unique(label[balance[dealing]]):
+    for name in np.unique(label[balance[dealing]]).tolist():
         outputs = np.flatnonzero(dealing & (label[balance] == name))
         if rest[name] < np.inf and np.isin(outputs, lines.source).sum() <= MOST_LINES:
-            market = Market([_dealer(network, limits, output) for output in outputs], Fraction(rest[name]))
+            market = Market([_dealer(network, limits, output) for output in outputs.tolist()], Fraction(rest[name]))
             choices = (_outward(market.ranges(prices)) for prices in likely_prices(market.dealers))
             low, high = min(choices, key=lambda ranges: abs(ranges).max())
             limits[:, outputs] = np.maximum(limits[0, outputs], low), np.minimum(limits[1, outputs], high)
@@ -114,7 +114,7 @@ def _dealer(network: Network, limits: Floats, output: int) -> Dealer:
 
 
 def _anchor(dealer: Dealer, price: Fraction) -> Number:
-    """An output within the dealer's limits at which cost − price · output is least; if there is a choice, a small one."""
+    """An output within the dealer's limits at which cost − price · output is least, and of those the smallest."""
     best: Number
     if dealer.quadratic:
         best = (price - dealer.pieces[0][0]) / (2 * dealer.quadratic)
@@ -142,6 +142,6 @@ def _exact(limit: float) -> Number:
 
 def _outward(ranges: list[tuple[Number, Number]]) -> Floats:
     """As two rows of floats that enclose them."""
-    finite = max(abs(end) for ends in ranges for end in ends) < sys.float_info.max
+    finite = all(-sys.float_info.max < low and high < sys.float_info.max for low, high in ranges)
     ends = np.array(ranges, dtype=float).T if finite else np.outer([-np.inf, np.inf], np.ones(len(ranges)))
     return np.nextafter(ends, [[-np.inf], [np.inf]])

@@ -39,7 +39,8 @@ def output_limits(network: Network) -> Interval:
     useless = abs(limits) >= np.maximum(UNLIMITED, 10 * intake)
     if useless.any():  # unless they come from very short lines, only the file's word for no limit stops a trade
         unlimited = np.where(abs(own) >= UNLIMITED, np.copysign(np.inf, own), own)
-        _refuse_endless(network, (useless & np.isinf(_narrowed(network, unlimited))).any(axis=0))
+        falls, rises = useless & np.isinf(_narrowed(network, unlimited))
+        _refuse_endless(network, falls | rises)
     # Limits that the bus cannot meet stay as they are: that proof belongs to the safe bound.
     low, high = np.minimum(limits[0], generators.upper), np.maximum(limits[1], generators.lower)
     return Interval(np.minimum(low, high), np.maximum(low, high))

@@ -2,6 +2,7 @@
 
     python -m scripts.benchmarks.certificates small case118_ieee__sad --time-limit 60
 
+"Exact" is how far the proven upper bound lies above the cost of the point that was found, as a fraction of that cost.
 Exits 1 if a certificate is rejected, or proves less than its run claimed.
 """
 
@@ -32,11 +33,16 @@ def measure(files: dict[str, Path], seconds: float, proof: Path, failed: list[st
             "Case": name,
             "Gap": gap_text(plain.gap),
             "Checked gap": gap_text(checked.gap),
+            "Exact": _raised(result.upper_bound, checked.upper_bound) if checked.exact else "no",
             "Solve": f"{without:.2f}",
             "Solve and record": f"{recording:.2f}",
             "Check": f"{checking:.2f}",
             "MB": f"{proof.stat().st_size / 1e6:.2f}",
         }
+
+
+def _raised(cost: float, bound: float) -> str:
+    return f"{(bound - cost) / (abs(cost) or 1.0):+.0e}"
 
 
 def main() -> None:

@@ -44,7 +44,8 @@ def certified(network, proof, **options):
     result = sbb_lrqc.solve(network, certificate=proof, **{"workers": 1} | options)
     checked = sbb_lrqc.verify(network, proof)
     assert (checked.status, checked.message, result.certificate) == ("verified", None, str(proof))
-    assert (checked.upper_bound, checked.infeasible) == (result.upper_bound, result.status == "infeasible")
+    assert (checked.exact, checked.infeasible) == (result.solution is not None, result.status == "infeasible")
+    assert checked.upper_bound == (result.upper_bound and pytest.approx(result.upper_bound, rel=1e-7))
     if result.lower_bound is not None:
         assert checked.lower_bound >= result.lower_bound - 1e-9 * abs(result.lower_bound)
     return result
@@ -241,7 +242,7 @@ def test_the_commands_and_their_exit_codes(tmp_path, monkeypatch, capfd):
     code, text = cli("solve plain --certificate a.proof")
     assert code == 0 and "wrote a.proof" in text and [path.name for path in tmp_path.iterdir()] == ["a.proof"]
     code, text = cli("verify plain a.proof --json a.json")
-    assert code == 0 and "plain: verified" in text and "feasible to 1e-6 per unit, not exactly" in text
+    assert code == 0 and "plain: verified" in text and "meet every constraint exactly" in text
     shares = []
     checked = sbb_lrqc.verify("plain", "a.proof", progress=shares.append)
     assert sbb_lrqc.load_result("a.json").lower_bound == checked.lower_bound and shares[0] < 0.9 < shares[-1]

@@ -1,0 +1,131 @@
+"""An exactly feasible point is proven where one lies next to the given point, and never where there is none."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sbb_lrqc
+from sbb_lrqc.checker.equations import Equations
+from sbb_lrqc.checker.existence import Guess, enclose
+from sbb_lrqc.checker.verdict import exact_point
+from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.network.point import cost, max_violation
+from tests.cases import featured_case, fitted, small_case
+from tests.certificate.test_certificates import awkward_cases
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+def line(load, **columns):
+    """Two buses at 1 per unit, and a reactance of 1 between them: it carries sin θ, and each end gives 1 − cos θ."""
+    case = small_case([0, load], [(1, 500, 500, 0, 10), (2, 0, 500, 0, 0)], [(1, 2, 1j, {"BR_B": 0} | columns)])
+    case["bus"][:, 11:] = 1
+    return Equations(sbb_lrqc.load(case))
+
+
+def guess_at(equations, theta, held=(0, 1, 2, 3)):
+    """Newton's step from this angle and the outputs that go with it, which leaves only the load's balance off."""
+    reactive, held = 1 - math.cos(theta), np.isin(np.arange(equations.limits.shape[1]), held)
+    x = np.array([1, 1, 0, -theta, math.sin(theta), 0, reactive, reactive])
+    free, slack = np.isin(np.arange(len(x) + held.sum()), [3, 4, 6, 7]), equations.limits[0, held]
+    slopes = np.array(
+        [[math.cos(theta), 1, 0, 0], [-math.cos(theta), 0, 0, 0], *np.c_[[math.sin(theta)] * 2, np.eye(3)[1:]]]
+    )
+    inverse = np.linalg.pinv(slopes[held[:4]])
+    return Guess(held, np.r_[x, slack], free, inverse @ (slack - equations.values(x).mid[held]), inverse.__matmul__)
+
+
+def proven(network, point):
+    equations = Equations(network)
+    box = exact_point(equations, equations.vector(point))
+    assert box is not None and max_violation(network, equations.point(box.mid)) < 1e-5
+    return equations.cost(box)
+
+
+@pytest.mark.parametrize("error", [0, 1e-12, -1e-9, 1e-6])
+def test_the_box_holds_the_true_solution(error):
+    equations = line(50)
+    box = enclose(equations, guess_at(equations, math.pi / 6 + error))
+    solution = np.array([1, 1, 0, -math.pi / 6, 0.5, 0, *[1 - math.sqrt(3) / 2] * 2])
+    assert (abs(solution - box.mid) <= box.rad).all() and box.rad.max() < 1e-13 + 2 * abs(error)
+
+
+def test_the_box_holds_the_true_solution_without_a_step_towards_it():
+    equations = line(50)
+    box = enclose(equations, replace(guess_at(equations, math.pi / 6 + 1e-9), step=np.zeros(4)))
+    assert 1e-9 < box.rad[3] < 1e-8
+
+
+@pytest.mark.parametrize("short", [1e-3, 1e-5, 1e-6])
+def test_a_load_just_beyond_the_most_that_the_line_carries(short):
+    """The residual is tiny, and the linearised equations have a solution. Only the curvature shows that none exists."""
+    equations = line(100 + 1e-10)
+    guess = guess_at(equations, math.pi / 2 - short)
+    assert enclose(equations, guess) is None
+    assert enclose(equations, replace(guess, step=np.zeros(4))) is None
+    assert exact_point(equations, guess.centre[:8]) is None
+
+
+@pytest.mark.parametrize("factor", [0, 1e-3, -1, np.nan])
+def test_a_wrong_inverse_proves_nothing(factor):
+    equations = line(50)
+    guess = guess_at(equations, math.pi / 6 + 1e-10)
+    assert enclose(equations, replace(guess, step=np.zeros(4), inverse=lambda y: factor * guess.inverse(y))) is None
+
+
+def test_an_equation_that_is_left_out_proves_nothing():
+    equations = line(50)
+    assert enclose(equations, guess_at(equations, math.pi / 6 + 1e-10, held=(0, 2, 3))) is None
+
+
+def test_a_slack_beyond_its_limit_proves_nothing():
+    assert enclose(line(50 + 1e-8), guess_at(line(50), math.pi / 6)) is None
+
+
+@pytest.mark.parametrize(("room", "exists"), [(1e-8, True), (-1e-10, False)])
+def test_a_limit_that_the_centre_meets_and_the_solution_may_not(room, exists):
+    flow = 100 * math.hypot(0.5, 1 - math.sqrt(3) / 2)
+    plain = line(50).network
+    for changes in (
+        {"gen": {1: {"pmax": 50 * (1 + room)}}},
+        {"branch": {1: {"rating": flow * (1 + room)}}},
+        {"branch": {1: {"angmin": -30, "angmax": 30 * (1 + room)}}},
+    ):
+        equations = Equations(plain.edit(**changes))
+        guess = guess_at(equations, math.pi / 6 - 1e-9)
+        assert (enclose(equations, guess) is not None) == exists
+        assert (exact_point(equations, guess.centre[:8]) is not None) == exists
+
+
+@pytest.mark.parametrize("case", [*awkward_cases(), "case30_as__api", "case89_pegase", "case197_snem"])
+def test_a_local_optimum_has_an_exact_point_of_nearly_its_cost(case):
+    network = sbb_lrqc.load(case)
+    point = sbb_lrqc.local(network, starts=2).solution.point()
+    assert proven(network, point) == pytest.approx(cost(network, point), rel=1e-7)
+
+
+def test_limits_that_leave_no_room_and_a_bus_with_nothing_on_it():
+    lines = [(1, 2, 0.02 + 0.1j, {"ANGMIN": 2, "ANGMAX": 2}), (2, 3, 0.02 + 0.1j, {})]
+    gens = [(1, 200, 100, 0.02, 12), (2, 200, 100, 0.04, 25), (3, 10, 0, 0, 5), (4, 0, 0, 0, 1)]
+    case = small_case([0, 20 + 5j, 60 + 15j, 0], gens, lines)
+    case["gen"][2, 9], case["bus"][0, 11:], case["bus"][3, 1] = 10, 1.02, 3
+    network = sbb_lrqc.load(case)
+    point = sbb_lrqc.local(network).solution.point()
+    assert len(network.buses) == 4 and proven(network, point) == pytest.approx(cost(network, point), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_lines_as_short_as_1e_9_with_and_without_taps(seed):
+    rng, case = np.random.default_rng(seed), featured_case(seed, 3 + seed, angle_limits=False)
+    network, branch = sbb_lrqc.load(case), case["branch"]
+    point, shrink = case_point(network), 10 ** np.r_[-8, rng.uniform(-8, 0, len(branch) - 1)]
+    branch[:, 2:4] *= shrink[:, None]
+    if seed % 2:
+        branch[:, 8:10], point = 0, replace(point, vm=1 + 1e-9 * point.vm, va=1e-9 * point.va)
+    else:
+        taps = point.voltage[network.branches.source] / point.voltage[network.branches.target] * (1 + 0.02 * shrink)
+        branch[:, 8], branch[:, 9] = abs(taps), np.degrees(np.angle(taps))
+    network = sbb_lrqc.load(fitted(case, point, rng, room=1.05))
+    assert proven(network, point) == pytest.approx(cost(network, point), rel=1e-5)
