@@ -74,7 +74,8 @@ def test_each_row_exceeds_its_limits_by_the_networks_own_residual(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_violation_is_the_networks_own_whichever_variable_moves(seed):
     equations, x = featured(seed)
-    for moved in x + 1e-6 * np.vstack([np.eye(len(x)), -np.eye(len(x))]):
+    all_angles = np.arange(len(x)) // len(equations.network.buses) == 1
+    for moved in x + 1e-6 * np.vstack([np.eye(len(x)), -np.eye(len(x)), all_angles]):
         expected = max_violation(equations.network, equations.point(moved))
         assert equations.violation(moved) == pytest.approx(expected, rel=1e-2)
 

@@ -52,7 +52,7 @@ def test_a_point_that_gains_from_the_tolerance_is_no_upper_bound(with_point, exa
     optimum, theta = 7200 - 8000 * 1.06**2 * math.sin(limit) / x, limit + 9e-7
     sent, reactive = 1.06**2 * math.sin(theta) / x, 1.06**2 * (1 - math.cos(theta)) / x
     result = with_point(case, vm=[1.06] * 2, va=[0, -theta], pg=[sent, 0.8 - sent], qg=[reactive] * 2, exact=exact)
-    assert (result.status, result.exact) == ("verified", exact) and "contradicts itself" in result.message
+    assert (result.status, result.exact) == ("verified", exact) and "contradicts itself" in str(result)
     assert optimum * (1 - 1e-5) < result.lower_bound <= optimum
     if exact:
         assert optimum <= result.upper_bound < optimum * (1 + 1e-6)
@@ -63,7 +63,7 @@ def test_a_point_that_gains_from_the_tolerance_is_no_upper_bound(with_point, exa
 def test_a_point_does_not_hide_a_proof_that_there_is_none(with_point):
     result = with_point(two_buses([60.00004, 0], [(1, 60, 50, 0, 10)], 0.02 + 0.2j), pg=[0.6], qg=[0], gap=0)
     assert (result.status, result.infeasible, result.exact, result.exit_code) == ("verified", True, False, 0)
-    assert (result.upper_bound, result.solution) == (None, None) and "contradicts itself" in result.message
+    assert (result.upper_bound, result.solution) == (None, None) and "contradicts itself" in str(result)
 
 
 def test_a_point_without_room_round_it_is_not_called_exact(with_point):
