@@ -2,31 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 
+from sbb_lrqc.checker.dealers import Dealer, Prices
 from sbb_lrqc.network.model import HUGE_OUTPUT, UNLIMITED
 
-Number = Fraction | float  # a float only if it is infinite
 Row = tuple[dict[int, Fraction], Fraction]  # Σ coefficient · the price of its balance ≤ limit
 
 
-@dataclass(frozen=True)
-class Dealer:
-    """A generator's P or Q, or a DC line. Its cost is quadratic · x² + the greatest slope · x + intercept."""
-
-    enters: dict[int, Fraction]  # its column of A: what a unit of its output adds to each balance
-    low: Number
-    high: Number
-    quadratic: Fraction
-    pieces: list[tuple[Fraction, Fraction]]  # slopes and intercepts; only one if there is a square
-
-    def price(self, prices: dict[int, Fraction]) -> Fraction:
-        """What a unit of its output earns."""
-        return sum((share * prices[balance] for balance, share in self.enters.items()), Fraction(0))
-
-
-def likely_prices(dealers: list[Dealer]) -> Iterator[dict[int, Fraction]]:
+def likely_prices(dealers: list[Dealer]) -> Iterator[Prices]:
     """Each has a price for every balance of the market."""
     balances = sorted({balance for dealer in dealers for balance in dealer.enters})
     curved = [dealer for dealer in dealers if dealer.quadratic and len(dealer.enters) == 1]
@@ -47,7 +31,7 @@ def _no_gain(dealers: list[Dealer], endless: float) -> Iterator[Row]:
             yield {balance: -share for balance, share in dealer.enters.items()}, -min(slopes)
 
 
-def _nearest(wish: Fraction, balances: list[int], rows: list[Row]) -> dict[int, Fraction]:
+def _nearest(wish: Fraction, balances: list[int], rows: list[Row]) -> Prices:
     """Prices near `wish` that meet the rows if any do, by Fourier and Motzkin's elimination."""
     if not balances:
         return {}

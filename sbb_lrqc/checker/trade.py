@@ -21,7 +21,8 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.prices import Dealer, Number, likely_prices
+from sbb_lrqc.checker.dealers import Dealer, Number, Prices
+from sbb_lrqc.checker.prices import likely_prices
 from sbb_lrqc.network.model import HUGE_OUTPUT, Network
 from sbb_lrqc.network.topology import island_labels
 
@@ -33,9 +34,9 @@ class Market:
     dealers: list[Dealer]
     rest: Fraction  # at least Σ |A x|
 
-    def ranges(self, prices: dict[int, Fraction]) -> list[tuple[Number, Number]]:
+    def ranges(self, prices: Prices) -> list[tuple[Number, Number]]:
         """For each dealer, limits that keep an optimum."""
-        anchors = [_anchor(dealer, dealer.price(prices)) for dealer in self.dealers]
+        anchors = [dealer.anchor(prices) for dealer in self.dealers]
         if any(abs(anchor) == math.inf for anchor in anchors):
             return [(-math.inf, math.inf)] * len(anchors)
         pairs = list(zip(self.dealers, anchors, strict=True))
@@ -111,29 +112,6 @@ def _dealer(network: Network, limits: Floats, output: int) -> Dealer:
         low, high = max(low, least), min(high, most)
         enters[int(balance[target])] = -kept
     return Dealer(enters, low, high, Fraction(costs.quadratic[output]), pieces or [(linear, Fraction(0))])
-
-
-def _anchor(dealer: Dealer, price: Fraction) -> Number:
-    """An output within the dealer's limits at which cost − price · output is least, and of those the smallest."""
-    best: Number
-    if dealer.quadratic:
-        best = (price - dealer.pieces[0][0]) / (2 * dealer.quadratic)
-    else:
-        first = _turn(dealer, [slope >= price for slope, _ in dealer.pieces])
-        last = _turn(dealer, [slope > price for slope, _ in dealer.pieces])
-        best = min(max(Fraction(0), first), last)
-    return min(max(best, dealer.low), dealer.high)
-
-
-def _turn(dealer: Dealer, steep: list[bool]) -> Number:
-    """The least output from which one of the steep pieces of the cost lies above all the flat ones."""
-    flat = [piece for piece, is_steep in zip(dealer.pieces, steep, strict=True) if not is_steep]
-    overtakes = (
-        max(((c - intercept) / (slope - m) for m, c in flat), default=-math.inf)
-        for (slope, intercept), is_steep in zip(dealer.pieces, steep, strict=True)
-        if is_steep
-    )
-    return min(overtakes, default=math.inf)
 
 
 def _exact(limit: float) -> Number:
