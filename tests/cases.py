@@ -178,3 +178,24 @@ def spread_case():
     case = triangle(0, gens=[(1, 200, 100, 0.04, 10), (2, 200, 100, 0.04, 10)])
     case["gen"][:, 4], case["bus"][:, 11], case["bus"][:, 12] = 16, 1.01, (0.99, 0.99, 0.9)
     return case
+
+
+def stiff_case(seed, least=1e-9):
+    """`featured_case` with buses split by couplers as short as `least`, and with some generators unlimited."""
+    rng, case = np.random.default_rng([seed, 2]), featured_case(seed, 3 + seed % 5, angle_limits=seed % 3 > 0)
+    for _ in range(1 + seed % 3):
+        bus, branch = case["bus"], case["branch"]
+        old = bus[rng.integers(len(bus))]
+        new = np.r_[bus[:, 0].max() + 1, 1, old[2:4], 0, 0, old[6:]]
+        old[2:4] = 0
+        ends = branch[:, :2]
+        ends[(ends == old[0]) & (rng.random(ends.shape) < 0.5)] = new[0]
+        reactance, rating = 10 ** rng.uniform(np.log10(least), -3), rng.choice([0, 2000])
+        coupler = [old[0], new[0], reactance * rng.choice([0, 0.1]), reactance, 0, rating, 0, 0, 0, 0, 1, -360, 360]
+        case["bus"], case["branch"] = np.vstack([bus, new]), np.vstack([branch, coupler])
+        case["branch_end_shunt"] = np.vstack([case["branch_end_shunt"], np.zeros(4)])
+        case["branch_current"] = np.append(case["branch_current"], 0)
+    gen = case["gen"]
+    gen[rng.random(len(gen)) < 0.3, 3:5] = np.inf, -np.inf
+    gen[rng.random(len(gen)) < 0.3, 8] = np.inf
+    return case

@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "sbb_lrqc"
-LEAVES = ["_version", "errors", "arrays", "budget"]
-CORE = ["network", "formats", "checker", "envelopes", "conic", "relaxations", "nlp", "workers"]
+LEAVES = ["_version", "errors", "arrays", "budget", "memory"]
+CORE = ["network", "formats", "checker", "envelopes", "ipopt", "conic", "relaxations", "nlp", "workers"]
 SEARCH = ["certificate", "tightening", "search"]
 # The package's own names are the whole library, which only the command line may use.
 ORDER = [*LEAVES, *CORE, *SEARCH, "results", "plots", "report", "export", "api", "__init__", "cli", "__main__"]
-ONLY = {"checker": ["network"], "envelopes": [], "conic": [], "workers": []}  # and the leaves
+ONLY = {"checker": ["network"], "envelopes": [], "ipopt": [], "conic": ["ipopt"], "workers": []}  # and the leaves
 
 
 def imports(package):

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,10 +21,11 @@ from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.files import check_writable
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.solve import with_multipliers
+from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.sweep import swept
 from sbb_lrqc.results.solve import SolveResult
 from sbb_lrqc.results.status import Status
-from sbb_lrqc.search.checkpoint import Checkpoint
+from sbb_lrqc.search.checkpoint import Checkpoint, has_fill_in
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.progress import Progress, finite
@@ -68,7 +69,10 @@ def solve(
     options, seconds, network = relaxation_of(given), allowed_seconds(time_limit), boundable(network)
     began, known = time.monotonic(), Start.read(network, start)
     with catch_interrupts(raise_on_interrupt) as interrupted, ExitStack() as files:
-        problem = Problem(network, swept(network, options, Budget(seconds / 4, interrupted)))
+        chosen = swept(network, options, Budget(seconds / 4, interrupted))
+        # A search of low rank needs no fill-in pairs, but keeps those that a checkpoint and its steps have limits on.
+        filled = resume and checkpoint is not None and has_fill_in(checkpoint)
+        problem = Problem(network, chosen, Layout(replace(network, source={}), chosen) if filled else None)
         saved = None if checkpoint is None else Checkpoint(os.fspath(checkpoint), problem.layout)
         if saved and resume:
             tree = saved.read(gap)
@@ -82,7 +86,9 @@ def solve(
         tree.offer(known.descend(network, Budget(seconds / 2, interrupted)))
 
         record = Recorder(saved, progress)
-        with open_executor(problem, workers=workers, ray=ray, cancelled=interrupted) as executor:
+        with open_executor(
+            problem, workers=workers, ray=ray, cancelled=interrupted, engines=[options.engine]
+        ) as executor:
             limits = Limits(began + seconds - time.monotonic(), node_limit or math.inf, interrupted.is_set)
             search = Search(problem, tree, executor, limits, tightening, journal)
             try:

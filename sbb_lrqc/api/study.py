@@ -40,6 +40,7 @@ SHAPED_BY = {
     "lrqc": ("segments", "tangents", "rotation", "cliques"),
     "lrqc-helix": ("segments", "cliques"),
     "sdp": (),
+    "sdp-cuts": (),
 }
 GRACE_SECONDS = 120.0  # past a row's own time limit, before the executor takes its worker for hung
 QUEUED = 64  # rows that wait for a worker, beyond one for each worker

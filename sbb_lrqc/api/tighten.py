@@ -59,7 +59,9 @@ def tighten(
     start = time.monotonic()
     with catch_interrupts(raise_on_interrupt) as interrupted:
         layout = Layout(replace(network, source={}), swept(network, options, Budget(seconds / 4, interrupted)))
-        with open_executor(layout, workers=workers, ray=ray, cancelled=interrupted) as executor:
+        with open_executor(
+            layout, workers=workers, ray=ray, cancelled=interrupted, engines=[options.engine]
+        ) as executor:
             left = start + seconds - time.monotonic()
             state = _Tightening(layout.box, executor, left, interrupted.is_set, progress)
             status = state.run(rounds or math.inf, cutoff)

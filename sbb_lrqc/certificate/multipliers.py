@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.conic.builder import Rows
 from sbb_lrqc.conic.cones import Kind, spans
@@ -21,7 +21,7 @@ from sbb_lrqc.relaxations.relaxation import Relaxation
 Entry = tuple[str, Ints, Floats]  # a family of constraints, some of its members, and a row of multipliers for each
 
 LARGEST = 1e30  # a greater dual is an engine's failure
-CONES = ("pair_cone", "clique")
+CONES = ("pair_cone", "clique", "gram")
 # The rows about branches and buses. Any other row that holds c or s is about one pair.
 NETWORK = (
     *("active_balance", "reactive_balance"),
@@ -34,7 +34,6 @@ def multipliers(
     constraints: Constraints,
     relaxation: Relaxation,
     z: Floats,
-    costed: Bools,
     objectives: tuple[Floats, Ints] | None = None,
 ) -> Multipliers:
     """For each column of duals `z`. Tightening solves also give their objectives, and the coordinates of those."""
@@ -71,7 +70,10 @@ def multipliers(
     weights = np.r_[edges.gain**2, edges.gain**2 * abs(edges.tap) ** 2]
     squares = sparse.csr_array((weights, (np.r_[edges.source, edges.target], each)), shape=(len(w), len(drop)))
     diagonal, _ = constraints.less(_gathered(constraints, entries)).of("form", constraints.problem.key(buses, buses))
-    entries.append(("bus_w", buses, diagonal.mid - cones[w] + squares @ (network[drop] + local[drop])))
+    kept = cones[w] - squares @ (network[drop] + local[drop])
+    if m.region.low_rank:  # each bus's |I|² is a variable of its own, whose squares are not among the drops
+        kept -= (abs(m.layout.admittance) ** 2).T @ network[m.current.columns[:, 0]]
+    entries.append(("bus_w", buses, diagonal.mid - kept))
     return _gathered(constraints, entries)
 
 

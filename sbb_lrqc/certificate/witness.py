@@ -80,7 +80,7 @@ class Witness:
         box, costed = relaxation.model.box, np.array([answer.bound < math.inf])
         side, coordinate = np.nonzero(_moved(box, reduced))
         cuts = Cuts(0 * side, coordinate, side, _limits(reduced)[side, coordinate])
-        step = Step(multipliers(self._constraints, relaxation, answer.z[:, None], costed), costed, _NOTHING, cuts)
+        step = Step(multipliers(self._constraints, relaxation, answer.z[:, None]), costed, _NOTHING, cuts)
         return Evidence(box, (self._checked(box, step, cutoff),))
 
     @np.errstate(all="ignore")
@@ -98,9 +98,10 @@ class Witness:
         costed = solves.weights[used] > _NEGLIGIBLE * abs(solves.z[:, used]).max(axis=0)
         scale = 1 / np.where(costed, solves.weights[used], 1.0)
         objectives = solves.objectives[:, used] * (scale * ~solves.rays[used]), solves.coordinates[used]
-        own = multipliers(self._constraints, solves.relaxation, solves.z[:, used] * scale, costed, objectives)
-        shared = multipliers(self._constraints, prices[0], prices[1][:, None], np.array([True])) if prices else _NOTHING
-        for precision in (np.float32, np.float64):  # the first is nearly always enough, and halves the file
+        own = multipliers(self._constraints, solves.relaxation, solves.z[:, used] * scale, objectives)
+        shared = multipliers(self._constraints, prices[0], prices[1][:, None]) if prices else _NOTHING
+        # Single precision halves the file, and is nearly always enough, unless the form is all but singular.
+        for precision in (np.float64,) if solves.relaxation.model.region.low_rank else (np.float32, np.float64):
             step = Step(Multipliers(own.rows, own.values.astype(precision)), costed, shared, cuts)
             checked = self._checked(evidence.box, _needed(step) if len(cuts.limit) else step, cutoff)
             if len(checked.cuts.limit) or checked.bound >= cutoff:

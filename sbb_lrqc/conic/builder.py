@@ -8,6 +8,7 @@ from scipy import sparse
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.cones import Cones, Kind, packing
+from sbb_lrqc.conic.gram import Gram
 from sbb_lrqc.conic.program import ROUNDING, Program
 
 
@@ -24,9 +25,12 @@ class Variables:
 @dataclass(frozen=True, eq=False)
 class Rows:
     cones: Cones
-    tags: Ints  # the caller's label of each cone
     entries: Affine
     hidden: Floats | float  # the size of terms that cancelled before they reached `entries`
+
+    @property
+    def tags(self) -> Ints:
+        return self.cones.tags
 
 
 class Builder:
@@ -68,9 +72,13 @@ class Builder:
         """Hermitian matrices ⪰ 0. For each, `entries` holds the complex entry at each place of `packing`."""
         self._add(name, Kind.HERMITIAN, tags, (entries * np.tile(packing(order)[2], len(tags))).real, 0.0)
 
+    def gram(self, name: str, gram: Gram, variables: Affine) -> None:
+        """These plain variables are the values of `gram`. A program may have one such cone, and no Hermitian one."""
+        self.rows.append(Rows(Cones(name, Kind.GRAM, len(variables), 1, gram=gram), variables, 0.0))
+
     def _add(self, name: str, kind: Kind, tags: Ints, entries: Affine, hidden: Floats | float) -> None:
         if len(tags):
-            self.rows.append(Rows(Cones(name, kind, len(entries) // len(tags), len(tags)), tags, entries, hidden))
+            self.rows.append(Rows(Cones(name, kind, len(entries) // len(tags), len(tags), tags), entries, hidden))
 
     def assemble(self) -> Program:
         lower = np.concatenate([block.lower for block in self.variables])

@@ -1,7 +1,7 @@
 """The cones, in runs of equal size, and the way into their duals."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
 from math import isqrt
@@ -9,6 +9,7 @@ from math import isqrt
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
+from sbb_lrqc.conic.gram import Gram
 
 # How far inside its cone a dual is put, relative to its size: far more than a norm or an eigenvalue can be off.
 _INSIDE = 1e-13
@@ -19,6 +20,7 @@ class Kind(IntEnum):
     NONNEGATIVE = 1
     SECOND_ORDER = 2  # s[0] ≥ ‖s[1:]‖
     HERMITIAN = 3  # a positive semidefinite complex matrix, in the rows that `packing` gives
+    GRAM = 4  # the values of some quadratic forms on one semidefinite matrix
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Cones:
     kind: Kind
     size: int
     count: int
+    tags: Ints = field(default_factory=lambda: np.zeros(1, dtype=int), compare=False)  # the caller's label of each cone
+    gram: Gram | None = None  # the forms of a Gram cone
 
     @property
     def order(self) -> int:
@@ -81,6 +85,8 @@ def into_dual_cone(runs: Sequence[Cones], z: Floats) -> Floats:
                 values = np.maximum(values, _INSIDE * abs(values).max(axis=1, keepdims=True))
                 part[outside] = pack((vectors * values[:, None]) @ vectors.conj().mT)
                 z[..., rows] = part.reshape(z[..., rows].shape)
+        elif run.gram:
+            z[..., rows] = np.apply_along_axis(run.gram.inside, -1, z[..., rows])
     return z
 
 

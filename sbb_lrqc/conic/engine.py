@@ -9,6 +9,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.conic.program import Objective, Program
 from sbb_lrqc.conic.safe import proves_empty, safe_bounds
 
@@ -42,6 +43,7 @@ class Answer:
     x: Floats  # approximate, and possibly far from feasible
     z: Floats
     work: float
+    iterate: Iterate | None = None  # of a low-rank solve, from which another can start
 
 
 def certify(program: Program, objectives: Sequence[Objective], guesses: Sequence[Guess]) -> list[Answer]:

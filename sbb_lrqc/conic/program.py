@@ -77,7 +77,7 @@ class Program:
 
     def cut_off(self, objective: Objective, cutoff: float) -> "Program":
         """The program with the row objective ≤ cutoff."""
-        unit = 0.03 * abs(cutoff) or 1.0  # a typical gap, so that the row's slack is near 1
+        unit = cutoff_unit(cutoff)
         size = abs(objective.cost) @ self.reach + abs(cutoff) + abs(objective.constant)
         old, columns = self.matrix, np.flatnonzero(objective.cost)
         entries = np.r_[old.data, -objective.cost[columns] / unit], np.r_[old.indices, columns]
@@ -89,3 +89,8 @@ class Program:
             error=np.append(self.error, ROUNDING * size / unit),
             cones=(*self.cones, Cones("cutoff", Kind.NONNEGATIVE, 1, 1)),
         )
+
+
+def cutoff_unit(cutoff: float) -> float:
+    """What the row of a cutoff is divided by: a typical gap, so that its slack is near 1."""
+    return 0.03 * abs(cutoff) or 1.0

@@ -83,6 +83,9 @@ class Box:
         np.minimum.at(high, index, upper)
         return Box(low, high, self.buses)
 
+    def halves(self, index: int, value: float) -> tuple["Box", "Box"]:
+        return self.narrowed(index, -np.inf, value), self.narrowed(index, value, np.inf)
+
     def with_pairs(self, source: Ints, target: Ints) -> "Box":
         """This box and more pairs, with no limits of their own. Their θ holds modulo 2π."""
         vm, turn = self.vm, np.full(len(source), np.pi)

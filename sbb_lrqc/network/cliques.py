@@ -48,18 +48,16 @@ def chordal_cliques(
 
 
 def star_cliques(
-    stars: list[list[int]], lengths: dict[tuple[int, int], float], cap: int
+    stars: list[list[int]], lengths: dict[tuple[int, int], float]
 ) -> tuple[list[tuple[int, ...]], dict[tuple[int, int], float]]:
-    """Cliques that hold each star, a bus and then its neighbours, and close the cycles among their buses."""
-    members = {bus for star in stars for bus in star}
-    local = {ends: length for ends, length in lengths.items() if members.issuperset(ends)}
+    """The cliques of a chordal extension in which each star, a bus and then its neighbours, lies in one."""
+    joined = dict(lengths)
     for centre, *around in stars:
-        spoke = {bus: local[min(bus, centre), max(bus, centre)] for bus in around}
+        spoke = {bus: lengths[min(bus, centre), max(bus, centre)] for bus in around}
         for a, b in combinations(sorted(around), 2):
-            local[a, b] = min(local.get((a, b), float("inf")), spoke[a] + spoke[b])
-    source, target = np.array(list(local), dtype=int).reshape(-1, 2).T
-    cliques, found = chordal_cliques(max(members, default=0) + 1, source, target, np.array(list(local.values())), cap)
-    return cliques + [tuple(sorted(star)) for star in stars], found
+            joined[a, b] = min(joined.get((a, b), float("inf")), spoke[a] + spoke[b])
+    source, target = np.array(list(joined), dtype=int).reshape(-1, 2).T
+    return chordal_cliques(len(stars), source, target, np.array(list(joined.values())), cap=len(stars) + 1)
 
 
 def clique_work(cliques: list[tuple[int, ...]]) -> int:

@@ -1,21 +1,16 @@
 """Runs Ipopt on a `Problem`: silently, within a budget, and from any thread."""
 
-import os
-import threading
-
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.ipopt.library import Iterate
+from sbb_lrqc.ipopt.running import minimise_in_turn
 from sbb_lrqc.network.model import UNLIMITED
 from sbb_lrqc.nlp.equations import Arcs
-from sbb_lrqc.nlp.library import Iterate, Options, minimise
 from sbb_lrqc.nlp.problem import Problem
 
 OPTIONS: dict[str, str | int | float] = {
-    "print_level": 0,
-    "sb": "yes",  # no banner
-    "option_file_name": "",  # an ipopt.opt in the working directory is someone else's
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
@@ -34,14 +29,6 @@ LARGER_OPTIONS: dict[str, str | int | float] = OPTIONS | {
     "nlp_scaling_obj_target_gradient": 10.0,
     "constr_mult_init_max": 0.0,  # start from zero prices
 }
-# An Ipopt that was built without MUMPS refuses these.
-MUMPS_OPTIONS: dict[str, str | int | float] = {
-    "mumps_pivot_order": 0,  # minimum degree, which suits power networks and is quick to compute
-    "mumps_mem_percent": 100,  # the default reserves ten times the estimate; Ipopt adds more on demand
-}
-
-_TURN = threading.Lock()  # MUMPS keeps global state
-_POLL_SECONDS = 0.02
 
 
 class Callbacks:
@@ -53,7 +40,8 @@ class Callbacks:
         self._last: tuple[bytes, Arcs] | None = None
         rows, columns = problem.structure
         self._rows, self._entries = np.flatnonzero(kept), np.flatnonzero(kept[rows])
-        self.bounds, self.limits = problem.bounds, problem.limits.at(self._rows)
+        self.bounds: tuple[Floats, Floats] = problem.bounds
+        self.limits: tuple[Floats, Floats] = problem.limits.at(self._rows)
         place: Ints = np.cumsum(kept) - 1
         self.jacobian_structure = place[rows[self._entries]], columns[self._entries]
         pattern = self._equations.hessian_pattern
@@ -96,30 +84,13 @@ def run_ipopt(
     problem: Problem, x: Floats, budget: Budget, watched: Bools | bool = True, **options: str | int | float
 ) -> Iterate | None:
     """Ipopt's last iterate from `x`, on the `watched` rows; None if the budget ran out before it could start."""
-    options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | _linear_solver() | options
-    while not budget.expired:
-        if _TURN.acquire(timeout=_POLL_SECONDS):
-            try:
-                with budget.inside("ipopt"):
-                    return _run(problem, x, budget, watched & _live_rows(problem), options)
-            finally:
-                _TURN.release()
-    return None
-
-
-def _linear_solver() -> dict[str, str | int | float]:
-    """The environment chooses it, since the choice belongs to each machine's Ipopt and not to a run."""
-    name = os.environ.get("SBB_LRQC_LINEAR_SOLVER", "").lower() or "mumps"
-    return {"linear_solver": name, **(MUMPS_OPTIONS if name == "mumps" else {})}
-
-
-def _run(problem: Problem, x: Floats, budget: Budget, kept: Bools, options: Options) -> Iterate:
-    x = np.clip(x, *problem.bounds)
+    options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | options
+    x, kept = np.clip(x, *problem.bounds), watched & _live_rows(problem)
     if not kept.any():  # no variable matters
-        return Iterate(x, np.zeros(len(kept)), converged=True)
+        return None if budget.expired else Iterate(x, np.zeros(len(kept)), converged=True)
     callbacks = Callbacks(problem, budget, kept)
-    end = minimise(callbacks, x, options)
-    return end._replace(multipliers=callbacks.on_all_rows(end.multipliers))
+    end = minimise_in_turn(callbacks, x, budget, options)
+    return end and end._replace(multipliers=callbacks.on_all_rows(end.multipliers))
 
 
 def _live_rows(problem: Problem) -> Bools:

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.relaxations.cones import clique_cones, pair_cones
+from sbb_lrqc.relaxations.angles import sine_envelopes
+from sbb_lrqc.relaxations.cones import clique_cones, gram_cone, pair_cones
 from sbb_lrqc.relaxations.cuts import angle_wedges, lifted_cuts, product_bounds, ratio_cuts
+from sbb_lrqc.relaxations.injections import injection_cuts
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.physics import capability, cost_epigraphs, power_balance
@@ -22,7 +24,7 @@ from sbb_lrqc.relaxations.region import Region
 
 Block = Callable[[Lifted], None]
 
-# Clique cones write nothing when the layout has no cliques, and ratio cuts nothing on a case's own box.
+# Each kind of cone writes nothing in a region that has another kind, and ratio cuts nothing on a case's own box.
 COMMON: tuple[Block, ...] = (
     cost_epigraphs,
     capability,
@@ -30,6 +32,7 @@ COMMON: tuple[Block, ...] = (
     thermal_limits,
     pair_cones,
     clique_cones,
+    gram_cone,
 )
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)
 CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, ratio_cuts)
@@ -37,6 +40,7 @@ CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, ratio_cuts
 BLOCKS: dict[str, tuple[Block, ...]] = {
     "soc": (*COMMON, angle_wedges, product_bounds, lifted_cuts),
     "sdp": (*COMMON, angle_wedges),
+    "sdp-cuts": (*COMMON, *CUTS, injection_cuts, sine_envelopes),
     "qc": (*COMMON, *POLAR, angle_limits, trilinear_hulls, angle_wedges, lifted_cuts, sending_currents),
     "rqc": (*COMMON, *POLAR, angle_limits, rotated_hulls, angle_wedges, lifted_cuts, sending_currents),
     "lrqc": (*COMMON, *POLAR, angle_limits, arc_hulls, *CUTS),

@@ -1,16 +1,22 @@
-"""W = V Vᴴ is positive semidefinite: on each pair, and on each clique."""
+"""W = V Vᴴ is positive semidefinite: on each pair, on each clique, or as a whole."""
 
 from itertools import combinations, groupby
 
 import numpy as np
+from scipy import sparse
 
 from sbb_lrqc.arrays import Complexes, Ints
+from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.cones import packing
+from sbb_lrqc.conic.gram import Gram
+from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 
 
 def pair_cones(m: Lifted) -> None:
     """c² + s² ≤ w_i w_j, as |V_i conj(u)|² ≤ w_i |u|². This is also the paper's P² + Q² ≤ w ℓ."""
+    if m.region.low_rank:
+        return
     edges, at = m.layout.edges, m.region.pairs
     if m.region.cliques:
         ends = np.array([ends for clique in m.region.cliques for ends in combinations(clique, 2)])
@@ -23,6 +29,30 @@ def pair_cones(m: Lifted) -> None:
 def clique_cones(m: Lifted) -> None:
     for _, group in groupby(m.region.cliques, key=len):
         _hermitian(m, np.array(list(group)))
+
+
+def gram_cone(m: Lifted) -> None:
+    """w, the edges' variables and the buses' |I|² all come from one matrix V, with a row for each bus."""
+    if m.region.low_rank:
+        m.gram("gram", _gram(m.layout), Affine.join([m.w, m.drop, m.cross, m.current]))
+
+
+def gram_of(m: Lifted) -> Gram:
+    return next(rows.cones.gram for rows in m.rows if rows.cones.gram)
+
+
+def _gram(layout: Layout) -> Gram:
+    """With u the magnified drop of an edge, its variables are |u|² and Re(j V_source conj(u))."""
+    edges, admittance = layout.edges, layout.admittance
+    buses = sparse.eye_array(admittance.shape[0], dtype=complex, format="csr")
+    source, target = buses[edges.source], buses[edges.target]
+    drop = sparse.diags_array(edges.gain) @ source - sparse.diags_array(edges.gain * edges.tap) @ target
+    left = sparse.vstack([buses, drop, 1j * source, admittance], format="csr")
+    right = sparse.vstack([buses, drop, drop, admittance], format="csr")
+    # A step counts by the power that it would drive through the branches.
+    metric = np.zeros(left.shape[0])
+    metric[: buses.shape[0] + len(layout.pairs)] = 1.0
+    return Gram(left, right, metric)
 
 
 def _hermitian(m: Lifted, cliques: Ints) -> None:

@@ -2,7 +2,7 @@
 
 A true point has |I|² w = P² + Q² at each bus, and a load bus has a fixed P and Q. The other rows leave |I|² free, so
 a relaxed solution can mix voltages that no power flow would allow. |I|² is linear in W on the bus and its neighbours,
-so the cut exists wherever all of those are joined by edges.
+so the cut exists wherever all of those are joined by edges, and everywhere in a relaxation of low rank.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,11 @@ from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Interval
 from sbb_lrqc.relaxations.lifted import IMPLIED, Lifted
+from sbb_lrqc.relaxations.limits import STIFFEST
 
 # Extra slack, relative to the bus's admittance. Without it, a bus that injects nothing leaves the program no interior.
 ROOM = 3e-7
+LOW_RANK_ROOM = 1e-9  # which is enough there, and leaves case3012wp_k__api with 0.18% in place of 0.30%
 _APART = 1e-5  # the least range that a row is divided by
 
 
@@ -27,6 +29,7 @@ class Injections:
 
     at: Ints
     current: Affine  # |I|², less the room
+    doubt: Floats  # the size of terms whose rounding `current` does not track
     power: Affine
     active: Interval  # the range of P, and of Q
     reactive: Interval
@@ -40,6 +43,7 @@ def injection_cuts(m: Lifted) -> None:
     alive = m.box.vm.lower[buses.at] > 0
     w, limits = m.w[buses.at], np.where(alive, m.box.vm.at(buses.at), 1.0) ** 2
     hidden = 16 * (np.array([buses.active, buses.reactive]) ** 2).max(axis=1).sum(axis=0) * limits[1] / limits[0] ** 2
+    hidden += buses.doubt
     reactive = _planes(buses.power.imag, buses.reactive, w, limits)
 
     def cut(at: Bools, active: Affine) -> None:
@@ -85,7 +89,9 @@ def _costed_square(m: Lifted, squares: Ints) -> Affine:
 
 
 def _injections(m: Lifted) -> Injections:
-    at, generators, buses = np.flatnonzero(m.region.balanced & m.region.closed_stars), m.network.generators, m.box.buses
+    generators, buses = m.network.generators, m.box.buses
+    resolved = abs(m.layout.admittance).sum(axis=1) < STIFFEST
+    at = np.flatnonzero(m.region.balanced & m.region.closed_stars & resolved)
     demand, y = m.network.buses.demand, m.layout.admittance[at]
     group = np.r_[generators.bus, generators.bus + buses]
     supply = np.array([np.bincount(group, limit, 2 * buses) for limit in m.layout.outputs]).reshape(2, 2, -1)
@@ -97,9 +103,12 @@ def _injections(m: Lifted) -> Injections:
     square[np.bincount(generators.bus, minlength=buses) > 1] = -1
     size = abs(y).max(axis=1).toarray().ravel() if len(at) else np.zeros(0)
     power = (m.pg + 1j * m.qg).sum_into(generators.bus, buses) - demand
-    return Injections(
-        at, _currents(m, y) - ROOM * size, power[at], Interval(*net[:, 0]), Interval(*net[:, 1]), square[at]
-    )
+    if m.region.low_rank:  # the variable is |I|² for the rounded admittances
+        current = m.current[at] - LOW_RANK_ROOM * size
+        doubt = 2 * m.layout.current_limits[at] * (abs(y) @ m.network.buses.vmax)
+    else:
+        current, doubt = _currents(m, y) - ROOM * size, np.zeros(len(at))
+    return Injections(at, current, doubt, power[at], Interval(*net[:, 0]), Interval(*net[:, 1]), square[at])
 
 
 def _currents(m: Lifted, y: sparse.csr_array) -> Affine:

@@ -12,7 +12,7 @@ from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.envelopes.arc import trig_bounds
 from sbb_lrqc.envelopes.volume import least_volume_rotations
 from sbb_lrqc.network.box import Box, Interval, whole_turns
-from sbb_lrqc.network.cliques import chordal_cliques, clique_work, maximal, star_cliques
+from sbb_lrqc.network.cliques import chordal_cliques, clique_work, star_cliques
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, shortest_walks, spanning_forest
 from sbb_lrqc.relaxations.limits import SLACK, output_limits, series_drops
@@ -22,8 +22,6 @@ from sbb_lrqc.relaxations.options import RelaxationOptions
 # A cap between 4 and 40 saves little, since the cliques that cover a large one fill the factor all the same.
 # Clarabel's work grows as size⁶, so it gets smaller ones.
 NATIVE_CLIQUES, OTHER_CLIQUES = ((40, 4, 3), 2.5e7), ((5, 4, 3), 4e5)
-LARGEST_STAR_CLIQUE = 30
-_UNSTARRED = ("forest", "outputs", "admittance", "fill_walks", "_chordal")  # slow to find, and the same with any stars
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +66,8 @@ class Edges:
 class Layout:
     network: Network
     options: RelaxationOptions
-    stars: tuple[int, ...] = ()  # buses that get a clique with all their neighbours, for the cut on their current
+    stars: bool = False  # whether each bus shares a clique with all its neighbours, for the cut on its current
+    limits_fill: bool = True  # whether the search's box has the fill-in pairs of the cliques
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -87,11 +86,9 @@ class Layout:
         """The box with the fill-in pairs of the cliques too. Stars do not change it."""
         return self.box.with_pairs(*self._fill)
 
-    def with_stars(self, stars: tuple[int, ...]) -> "Layout":
-        if stars == self.stars:
-            return self
-        starred = replace(self, stars=stars)
-        vars(starred).update({name: getattr(self, name) for name in _UNSTARRED})
+    def with_stars(self) -> "Layout":
+        starred = replace(self, stars=True)
+        vars(starred)["_chordal"] = self._chordal  # so that both have the very same fill-in pairs
         return starred
 
     @cached_property
@@ -122,6 +119,16 @@ class Layout:
     @cached_property
     def outputs(self) -> Interval:
         return output_limits(self.network)
+
+    @cached_property
+    def current_limits(self) -> Floats:
+        """The most |I| that each bus can inject: by its neighbours' voltages, and by its own power."""
+        buses, bus = self.network.buses, self.network.generators.bus
+        outputs = abs(np.array(self.outputs)).max(axis=0).reshape(2, -1).sum(axis=0)
+        power = abs(buses.demand) + np.bincount(bus, outputs, len(buses))
+        by_voltages = abs(self.admittance) @ buses.vmax
+        by_power = np.divide(power, buses.vmin, out=np.full(len(buses), np.inf), where=buses.vmin > 0)
+        return np.minimum(by_voltages, by_power + 1e-3 + 1e-9 * by_voltages)
 
     @cached_property
     def impedance(self) -> Complexes:
@@ -170,17 +177,18 @@ class Layout:
 
     @property
     def _fill(self) -> Ints:
-        return np.array(list(self._chordal[1]), dtype=int).reshape(-1, 2).T
+        return np.array(list(self._chordal[1]) if self.limits_fill else [], dtype=int).reshape(-1, 2).T
 
     @cached_property
     def _with_stars(self) -> tuple[list[tuple[int, ...]], dict[tuple[int, int], float]]:
         (cliques, fill), y = self._chordal, self.admittance
         if not self.stars:
             return cliques, fill
-        stars = [[bus, *set(y.indices[y.indptr[bus] : y.indptr[bus + 1]].tolist()) - {bus}] for bus in self.stars]
-        added, lengths = star_cliques(stars, self._lengths | fill, LARGEST_STAR_CLIQUE)
+        rows = np.split(y.indices, y.indptr[1:-1])
+        stars = [[bus, *set(row.tolist()) - {bus}] for bus, row in enumerate(rows)]
+        added, lengths = star_cliques(stars, self._lengths | fill)
         more = {ends: length for ends, length in lengths.items() if ends not in self._lengths and ends not in fill}
-        return maximal(cliques + added), fill | more
+        return added, fill | more
 
     @property
     def cliques(self) -> list[tuple[int, ...]]:

@@ -58,6 +58,9 @@ class Lifted(Builder):
         unit = np.full(len(self.pieced), SLACK)
         self.piecewise = self.add_variables("piecewise", self.pieced, -unit, unit, IMPLIED)
         self.shared = self.columns
+        if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
+            most = layout.current_limits
+            self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED)
 
     def shared_within(self, region: Region) -> Bools:
         """Which of the shared variables belong to `region`."""

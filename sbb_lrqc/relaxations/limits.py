@@ -10,6 +10,7 @@ from sbb_lrqc.network.box import Interval
 from sbb_lrqc.network.model import UNLIMITED, Network
 
 SLACK = 1 + 1e-9  # keeps an implied bound valid through rounding
+STIFFEST = 2e6  # an admittance, beyond which |I|² is lost in the rounding of its terms, so that a cut on it only harms
 
 
 def natural_flows(network: Network) -> Floats:

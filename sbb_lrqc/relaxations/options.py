@@ -7,7 +7,7 @@ from numbers import Integral, Real
 from sbb_lrqc.conic.built import native_is_built
 from sbb_lrqc.errors import InputError
 
-RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "lrqc-helix", "sdp")
+RELAXATIONS = ("soc", "qc", "rqc", "lrqc", "lrqc-helix", "sdp", "sdp-cuts")
 ENGINES = ("native", "clarabel", "highs")
 MOST_PIECES = 1000
 
@@ -18,7 +18,7 @@ class RelaxationOptions:
     segments: int = 5  # pieces of each pair's arc polygon or helix
     tangents: int = 5  # lines on each side of cos and of sin, in `lrqc`
     rotation: float | str = 85.0  # ψ of `rqc` and `lrqc` in degrees, "volume" for each bus, or "sweep"
-    cliques: bool = False  # add semidefinite blocks; `sdp` always has them
+    cliques: bool = False  # add semidefinite blocks; `sdp` and `sdp-cuts` need none
     engine: str = field(default_factory=lambda: "native" if native_is_built() else "clarabel")
 
     def __post_init__(self) -> None:

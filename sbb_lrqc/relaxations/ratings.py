@@ -4,7 +4,7 @@ import numpy as np
 
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.relaxations.lifted import Lifted
-from sbb_lrqc.relaxations.limits import natural_currents, natural_flows
+from sbb_lrqc.relaxations.limits import STIFFEST, natural_currents, natural_flows
 
 
 def thermal_limits(m: Lifted) -> None:
@@ -23,6 +23,7 @@ def current_limits(m: Lifted) -> None:
     """|I|² ≤ S̄² / w, which lies below its secant in w."""
     ends, vm = m.ends, m.box.vm
     at = (ends.rating < natural_flows(m.network)[ends.branch]) & (vm.lower[ends.bus] > 0)
+    at &= abs(m.network.branches.impedance[ends.branch]) > 1 / STIFFEST
     low, high = vm.lower[ends.bus[at]] ** 2, vm.upper[ends.bus[at]] ** 2
     secant = (low + high - m.w[ends.bus[at]]) / (low * high)
     m.nonnegative("current_limit", ends.tags[at], secant - ends.current[at] / ends.rating[at] ** 2)

@@ -8,8 +8,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from sbb_lrqc.arrays import Bools, Ints
-from sbb_lrqc.network.cliques import maximal
+from sbb_lrqc.network.cliques import clique_work, maximal
 from sbb_lrqc.relaxations.layout import Layout
+
+MOST_STAR_WORK = 1e5  # Σ size⁴ of the cliques that hold every star, beyond which a low-rank solve is quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class Region:
     generators: Bools
     cliques: list[tuple[int, ...]]
     closed_stars: Bools  # buses that share one cone with all their neighbours
+    low_rank: bool = False  # one Gram cone on all buses takes the place of the cliques
     # The blocks that no box changes, once they have been written for this region.
     kept: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -58,8 +61,33 @@ class Region:
         return cls.of(layout, np.ones(len(layout.network.buses), dtype=bool))
 
     @classmethod
+    def of_low_rank(cls, layout: Layout) -> Self:
+        """The whole network. Every entry of W exists, so every bus with a neighbour has its star."""
+        everywhere = np.ones(len(layout.network.buses), dtype=bool)
+        return cls(
+            inside=everywhere,
+            balanced=everywhere,
+            pairs=np.arange(len(layout.pairs)),
+            edges=np.arange(len(layout.edges.source)),
+            branches=np.arange(len(layout.network.branches)),
+            generators=everywhere[layout.network.generators.bus],
+            cliques=[],
+            closed_stars=np.diff(layout.admittance.indptr) > 1,
+            low_rank=True,
+        )
+
+    @classmethod
     def around(cls, layout: Layout, centre: tuple[int, ...], size: int) -> Self:
         return cls.of(layout, nearest_buses(layout, centre, size))
+
+
+def with_every_star(layout: Layout) -> tuple[Layout, Region]:
+    """The whole network with a cut on each bus's current: in cliques if those are small, and otherwise in low rank."""
+    if (np.diff(layout.admittance.indptr) ** 4.0).sum() <= MOST_STAR_WORK:  # the stars alone, which is quick to find
+        starred = layout.with_stars()
+        if clique_work(starred.cliques) <= MOST_STAR_WORK:
+            return starred, Region.whole(starred)
+    return layout, Region.of_low_rank(layout)
 
 
 def nearest_buses(layout: Layout, centre: tuple[int, ...], size: int) -> Bools:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -9,15 +10,19 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.engine import Answer, Goal
-from sbb_lrqc.conic.engines.catalogue import ENGINES
+from sbb_lrqc.conic.engines.catalogue import ENGINES, low_rank_engine
+from sbb_lrqc.conic.engines.low_rank import LowRankEngine
+from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.conic.program import Objective, Program
 from sbb_lrqc.conic.safe import lagrangian, safe_bound
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.relaxations.catalogue import Block, build
+from sbb_lrqc.network.point import OperatingPoint
+from sbb_lrqc.relaxations.catalogue import BLOCKS, Block, build
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.physics import generation_cost
-from sbb_lrqc.relaxations.region import Region
+from sbb_lrqc.relaxations.region import Region, with_every_star
+from sbb_lrqc.relaxations.starts import cold_start
 
 ACCURACY = 1e-6  # of a bound, relative to the cost
 
@@ -33,18 +38,33 @@ class Relaxation:
         model = build(layout, box, region or Region.whole(layout), blocks)
         return cls(model, model.assemble(), generation_cost(model))
 
+    @classmethod
+    def chosen(cls, layout: Layout, box: Box) -> Self:
+        """Exactly the relaxation that the layout's options name."""
+        layout, region = _chosen_region(layout)
+        return cls.of(layout, box, BLOCKS[layout.options.relaxation], region)
+
     def solve(
-        self, budget: Budget, near: float | None = None, accuracy: float = ACCURACY, enough: float = math.inf
+        self,
+        budget: Budget,
+        near: float | None = None,
+        accuracy: float = ACCURACY,
+        enough: float = math.inf,
+        start: Iterate | OperatingPoint | None = None,
     ) -> Answer:
-        """Minimise the cost. `near` is a cost close to the answer, if one is known."""
-        engine = ENGINES[self.model.layout.options.engine](self.program)
+        """Minimise the cost. `near` is a cost close to the answer, if one is known. Low rank needs a `start`."""
         typical = self._typical_cost()
         unit = max(abs(near), 1e-6 * typical) if near else typical
-        # Stars are an extra, and Clarabel can take fifty times as long on them as the solve that stalled.
+        # Clarabel can take fifty times as long on stars as the solve that stalled.
         goal = Goal(unit, accuracy * unit, enough, fallback=not self.model.layout.stars)
-        answer = engine.minimise(self.objective, goal, budget)
+        if self.model.region.low_rank:
+            assert start is not None
+            start = start if isinstance(start, Iterate) else cold_start(self.model, start, unit)
+            answer = self.low_rank_engine(self.program).minimise(self.objective, goal, start, budget)
+        else:
+            answer = ENGINES[self.model.layout.options.engine](self.program).minimise(self.objective, goal, budget)
         if not near and answer.bound < enough and 1e-6 * unit < abs(answer.estimate) < unit / 10:
-            again = self.solve(budget, answer.estimate, accuracy, enough)
+            again = self.solve(budget, answer.estimate, accuracy, enough, answer.iterate)
             answer = max(answer, again, key=lambda answer: answer.bound)
         # With no duals at all, each generator runs at its cheapest: weak, but exact for a cost of zero.
         cost, program = self.objective.cost, self.program
@@ -52,6 +72,9 @@ class Relaxation:
             zero = np.zeros(len(answer.z))
             return replace(answer, bound=safe_bound(program, self.objective, zero), z=zero)
         return answer
+
+    def low_rank_engine(self, program: Program) -> LowRankEngine:
+        return low_rank_engine(self.model.layout.options.engine, program)
 
     def outside_duals(self, z: Floats, region: Region) -> Floats:
         """The duals `z`, on the rows that reach outside `region` alone."""
@@ -93,3 +116,8 @@ class Relaxation:
         x[self.model.square.columns[:, 0]] = (self.model.outputs[self.model.squared].value(x) / self.model.size) ** 2
         x[self.model.piecewise.columns[:, 0]] = 0.3
         return float(abs(self.objective.cost) @ x) or float(abs(self.objective.cost).max()) or 1.0
+
+
+@lru_cache(maxsize=2)
+def _chosen_region(layout: Layout) -> tuple[Layout, Region]:
+    return with_every_star(layout) if layout.options.relaxation == "sdp-cuts" else (layout, Region.whole(layout))

@@ -11,7 +11,7 @@ from sbb_lrqc.search.tasks import Relaxed
 from sbb_lrqc.tightening.ranking import shares
 
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
-CLOSEST_CUT = 0.25  # of the width, from either limit
+CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +46,20 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     has_branch = np.r_[np.ones(box.buses), np.tile(np.arange(box.pairs) < own, 2)]
     score = (shares(layout, box, errors, width**2) + 1e-8 * width * has_branch) * costs.expected()
     score[width < NARROWEST] = 0
-    if not score.any():
-        return None
-    at = int(np.argmax(score))
-    margin = CLOSEST_CUT * width[at]
+    return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_CUT) if score.any() else None
+
+
+def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]) -> tuple[int, float] | None:
+    """The θ that the columns of a low-rank solution disagree on most, in angle and in power, and its value there."""
+    pairs = len(relaxed.errors)
+    width = box.theta.width[:pairs]
+    score = relaxed.guide.variances[:pairs] * relaxed.errors * (width > NARROWEST)
+    score *= costs.expected()[box.buses :][:pairs]  # some disagreements cost nothing
+    score[np.array(tried, dtype=int) - box.buses] = 0
+    return _cut(box, relaxed, box.buses + int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
+
+
+def _cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> tuple[int, float]:
+    margin = closest * (box.upper[at] - box.lower[at])
     value = np.clip(relaxed.guide.point[at], box.lower[at] + margin, box.upper[at] - margin)
     return at, float(np.float32(value))  # which a stored node holds exactly

@@ -181,6 +181,15 @@ class Checkpoint:
         return np.r_[:buses, np.where(pair < 0, -1, [buses + pair, buses + len(stored) + pair]).ravel()]
 
 
+def has_fill_in(path: str | os.PathLike[str]) -> bool:
+    """Whether the stored boxes limit fill-in pairs. A file that cannot say is left for `Checkpoint.read` to explain."""
+    try:
+        with Path(path).open("rb") as stream:
+            return stream.readline(len(MAGIC) + 20).startswith(MAGIC) and bool(json.loads(stream.readline())["fill"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
 def _point_fields(point: OperatingPoint) -> dict[str, Any]:
     prices = None if point.prices is None else np.nan_to_num(np.c_[point.prices.real, point.prices.imag]).tolist()
     mu = point.multipliers and {name: np.nan_to_num(each).tolist() for name, each in vars(point.multipliers).items()}

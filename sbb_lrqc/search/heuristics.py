@@ -13,6 +13,7 @@ from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import Relaxed
 
 LONGEST_WAIT = 64  # relaxations between two tries
+SLOW_WAIT = 8  # before the second, on a large network: there a try takes as long as the whole first bound
 RESTARTS = 4  # random starts when the root stalls, which halve the time on `trap` at various loads
 RANDOM_ITERATIONS = 60  # a start that needs more can take ten times as long to fail
 
@@ -59,7 +60,8 @@ LocalSolve = FlatStart | RandomStart | RelaxedStart
 class Heuristics:
     """A flat start, and then tries from relaxed solutions, more seldom after each one that finds nothing new."""
 
-    def __init__(self, has_incumbent: bool) -> None:
+    def __init__(self, has_incumbent: bool, slow: bool) -> None:
+        self._slow = slow
         self.starting = not has_incumbent  # until the flat start has ended
         self._due: list[LocalSolve] = [FlatStart()] if self.starting else []
         self._running = False
@@ -92,11 +94,14 @@ class Heuristics:
                 self._due = [RelaxedStart(relaxed.guide.point, relaxed.outputs, box if boxed else None)]
 
     def restart(self) -> None:
-        """A root that stalls often does so because the incumbent is too dear."""
-        self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
-        self._tries += RESTARTS
+        """A root often stalls because the incumbent is too dear. On a large network, random starts seldom converge."""
+        if not self._slow:
+            self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
+            self._tries += RESTARTS
 
     def finished(self, improved: bool) -> None:
-        self._running = self.starting = False
-        if improved:
+        if improved and self.starting and self._slow:
+            self._due, self._wait = [], SLOW_WAIT
+        elif improved:
             self._wait = min(self._wait, 2)
+        self._running = self.starting = False

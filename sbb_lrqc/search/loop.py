@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from sbb_lrqc.certificate.journal import Journal
-from sbb_lrqc.search.branching import choose_split
+from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.search.evaluation import Evaluation
 from sbb_lrqc.search.heuristics import FlatStart, Heuristics
 from sbb_lrqc.search.problem import Problem
-from sbb_lrqc.search.tasks import Relax, Relaxed, Tighten
+from sbb_lrqc.search.tasks import Probe, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
 from sbb_lrqc.workers.usage import Usage
@@ -18,6 +18,7 @@ from sbb_lrqc.workers.usage import Usage
 # Limits in one task, and in all running tasks. The more that run at once, the more are solved that did not matter.
 # The engine solves eight for the price of two, so a batch is a multiple of the smallest.
 SMALLEST_BATCH, LARGEST_BATCH, LIMITS_AT_ONCE = 8, 48, 64
+MOST_KEPT_STARTS = 3e6  # open nodes times buses, up to which they keep a low-rank start: about a gigabyte
 
 
 class Ending(Enum):
@@ -49,7 +50,7 @@ class Search:
         self.problem, self.tree, self.usage, self.journal = problem, tree, Usage(), journal
         self._executor, self._limits, self._tightening = executor, limits, tightening
         self._start, self._first_node = executor.now(), tree.nodes
-        self._heuristics = Heuristics(tree.incumbent is not None)
+        self._heuristics = Heuristics(tree.incumbent is not None, problem.slow_start)
         self._active: list[Evaluation] = []
         self._running: dict[int, tuple[Task, Evaluation | None]] = {}
         self.latest: Relaxed | None = None  # of the node that holds the lower bound
@@ -143,6 +144,8 @@ class Search:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
             self._heuristics.finished(improved=self.tree.offer(value))
+        elif node in self._active and isinstance(task, Probe):
+            node.probed(task, value)
         elif node in self._active and isinstance(task, Relax | Tighten):
             node.absorb(task, value)
             if self.journal and value:
@@ -154,22 +157,28 @@ class Search:
                     self._heuristics.consider(node.box, value, in_tree=node.node.depth > 0)
 
     def _settle(self) -> None:
-        """Prune, split or set aside each node whose evaluation is over."""
-        for node in [node for node in self._active if node.pruned or node.crashed or node.final]:
+        """Prune, split or set aside each node whose evaluation is over, and let those wait that are outrun."""
+        for node in [node for node in self._active if node.over or node.outrun]:
             if not node.pruned and not node.crashed and self._heuristics.starting:
                 continue  # the first point may yet close it
             self._active.remove(node)
             if node.pruned:
                 self.tree.discard(node.bound)
-                continue
-            split = choose_split(self.problem.layout, node.box, node.final, self.tree.costs) if node.final else None
-            if split is None:
+            elif not node.over:
+                self._push(node.snapshot(), node, node.relaxed.iterate if node.relaxed else None)
+            elif node.split is None:
                 self.tree.stuck.append(node.snapshot())
             else:
-                at, value = split
-                if node.node.depth == 0:
-                    self._heuristics.restart()
-                if self.journal:
-                    self.journal.split(node.box, at, value)
-                for lower, upper in ((-math.inf, value), (value, math.inf)):
-                    self.tree.push(Node.of(node.box.narrowed(at, lower, upper), node.bound, node.node.depth + 1, at))
+                self._branch(node, *node.split)
+
+    def _branch(self, node: Evaluation, at: int, value: float) -> None:
+        if node.node.depth == 0:
+            self._heuristics.restart()
+        if self.journal:
+            self.journal.split(node.box, at, value)
+        for half, start in zip(node.box.halves(at, value), node.starts, strict=True):
+            self._push(Node.of(half, node.bound, node.node.depth + 1, at), node, start)
+
+    def _push(self, waiting: Node, source: Evaluation, start: Iterate | None) -> None:
+        roomy = self.tree.waiting * self.problem.box.buses < MOST_KEPT_STARTS
+        self.tree.push(replace(waiting, inherited=source.inheritance(start if roomy else None)))

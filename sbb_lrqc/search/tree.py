@@ -10,6 +10,7 @@ import numpy as np
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.search.branching import PseudoCosts
+from sbb_lrqc.search.probing import Inheritance
 
 ABSOLUTE_GAP = 1e-6  # cost per hour. A relative gap means nothing when the optimum is zero
 FINEST_GAP = 1e-7  # the engines cannot resolve less, and branching would go on for ever
@@ -25,6 +26,7 @@ class Node:
     limits: bytes  # lower, then upper, as little-endian float32
     depth: int = 0
     split: int = -1  # the coordinate that its parent was split on
+    inherited: Inheritance | None = field(default=None, compare=False)
 
     @staticmethod
     def of(box: Box, bound: float, depth: int = 0, split: int = -1) -> "Node":
@@ -74,10 +76,14 @@ class Tree:
     @property
     def lower_bound(self) -> float:
         """Over all but the nodes that are being evaluated."""
-        waiting = self._heap[0][0] if self._heap else math.inf
         claimed = self.upper_bound - 0.999 * min(self.gap, CLOSEST_CLAIM) * abs(self.upper_bound)
         ceiling = claimed if self.incumbent else math.inf
-        return min(waiting, self.floor, ceiling, *(node.bound for node in self.stuck))
+        return min(self.next_bound, self.floor, ceiling, *(node.bound for node in self.stuck))
+
+    @property
+    def next_bound(self) -> float:
+        """The least of the waiting nodes'."""
+        return self._heap[0][0] if self._heap else math.inf
 
     @property
     def waiting(self) -> int:

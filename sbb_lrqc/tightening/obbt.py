@@ -6,14 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.certificate.witness import Evidence, Solves
 from sbb_lrqc.conic.engine import Goal
 from sbb_lrqc.conic.engines.catalogue import ENGINES
+from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.conic.program import Objective, Program
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.relaxations.relaxation import Relaxation
+from sbb_lrqc.tightening.low_rank import minimise_in_turn
 from sbb_lrqc.tightening.objectives import LimitObjectives, Targets
 
 SIDES = np.array([[1], [-1]])
@@ -34,19 +36,27 @@ def narrow(
     budget: Budget,
     *,
     polar: bool = False,
+    start: Iterate | None = None,
     witness: Callable[[Solves, Box], Evidence] | None = None,
 ) -> Tightened:
     """Minimise each target's objective over the relaxation with cost ≤ cutoff.
 
-    With a `witness`, only the limits that it has evidence for are narrowed.
+    With a `witness`, only the limits that it has evidence for are narrowed. A relaxation of low rank needs its own
+    solution as the `start`.
     """
     m, program = relaxation.model, relaxation.program
     if cutoff < math.inf:
         program = program.cut_off(relaxation.objective, cutoff)
-    program, columns = program.compact(keep=np.flatnonzero(m.shared_within(m.region)))
     limits = LimitObjectives(m, targets, polar)
-    objectives, goals = limits.objectives(columns), _goals(limits)
-    answers = ENGINES[m.layout.options.engine](program).minimise_each(objectives, goals, budget)
+    columns: Ints
+    if start:
+        columns, at_limits = np.arange(m.columns), limits.value_at(targets.limits(m.box))
+        objectives, goals = limits.objectives(columns), _goals(limits)
+        answers = minimise_in_turn(relaxation, program, cutoff, objectives, goals, at_limits, start, budget)
+    else:
+        program, columns = program.compact(keep=np.flatnonzero(m.shared_within(m.region)))
+        objectives, goals = limits.objectives(columns), _goals(limits)
+        answers = ENGINES[m.layout.options.engine](program).minimise_each(objectives, goals, budget)
     bounds = np.array([answer.bound for answer in answers])
     box, evidence = limits.narrow(m.box, bounds), None
     if witness:

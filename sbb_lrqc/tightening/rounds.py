@@ -15,6 +15,7 @@ from sbb_lrqc.formats.write import with_limits
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.solve import Candidate, first_point
+from sbb_lrqc.nlp.starts import flat_start
 from sbb_lrqc.relaxations.catalogue import BLOCKS
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.polar import angle_links
@@ -39,7 +40,7 @@ class Bound:
     near: float | None
 
     def __call__(self, layout: Layout, budget: Budget) -> float:
-        return _chosen(layout, self.box).solve(budget, self.near).bound
+        return Relaxation.chosen(layout, self.box).solve(budget, self.near, start=flat_start(layout.network)).bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,10 @@ class TightenBothSides:
             Targets(at, side, aim, np.full(len(at), ACCURACY)),
             angle_links in BLOCKS[layout.options.relaxation],
         )
-        return narrow(_chosen(layout, box), targets, self.cutoff, budget, polar=polar).box, not budget.expired
+        relaxation, start = Relaxation.chosen(layout, box), None
+        if relaxation.model.region.low_rank:
+            start = relaxation.solve(budget, accuracy=1e-4, start=flat_start(layout.network)).iterate
+        return narrow(relaxation, targets, self.cutoff, budget, polar=polar, start=start).box, not budget.expired
 
 
 class Batches:
@@ -124,7 +128,3 @@ def with_box(network: Network, layout: Layout, box: Box) -> Network:
     )
     forward = pairs.sign > 0
     return with_limits(network, *box.vm, np.where(forward, lower, -upper), np.where(forward, upper, -lower))
-
-
-def _chosen(layout: Layout, box: Box) -> Relaxation:
-    return Relaxation.of(layout, box, BLOCKS[layout.options.relaxation])

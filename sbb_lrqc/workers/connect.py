@@ -25,7 +25,7 @@ def open_executor(
 
     `ray` is None for threads, or "local", "auto" or "HOST:PORT". Ray starts in the background: capacity
     is 0 at first, and `collect` raises what goes wrong, unless `cancelled` is set by then.
-    A node is refused if it lacks an engine that the tasks use: that of the context's layout, or one of `engines`.
+    A node is refused if it lacks one of the `engines` that the tasks use.
     """
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")
@@ -33,12 +33,6 @@ def open_executor(
     if ray is None:
         executor = ThreadExecutor(context, workers or usable_cores())
     else:
-        executor = RayExecutor(context, ray, workers, cancelled, native="native" in (_engine_of(context), *engines))
+        executor = RayExecutor(context, ray, workers, cancelled, native="native" in engines)
     with closing(executor):
         yield executor
-
-
-def _engine_of(context: Any) -> str | None:
-    """Of a context that is a layout, or has one."""
-    layout = getattr(context, "layout", context)
-    return layout.options.engine if hasattr(layout, "options") else None

@@ -183,6 +183,7 @@ def test_tasks_that_end_in_any_order(seed, proof):
 
 def test_tightening_that_prices_the_rest_of_the_network(proof, monkeypatch):
     monkeypatch.setattr(strengthening, "FIRST_NEIGHBOURHOOD", 30)
+    monkeypatch.setattr(strengthening.Strengthening, "next_strong", lambda _: None)  # low rank has no neighbourhoods
     tasks = shuffled(sbb_lrqc.load("case73_ieee_rts__sad"), HELIX, proof, 12, 1e-5)
     priced = [task for task in tasks if isinstance(task, Tighten) and task.duals is not None]
     assert len(priced) > 3 and (priced[-1].box.theta.width < 0.5 * priced[0].box.theta.width).any()

@@ -92,7 +92,7 @@ def test_perturbed_duals_never_beat_the_optimum(relaxed):
 def test_any_vector_is_brought_into_the_dual_cone(relaxed):
     program = relaxed[0].program
     z = into_dual_cone(program.cones, np.random.default_rng(2).normal(size=len(program.offset)))
-    assert {run.kind for run in program.cones} == set(Kind)
+    assert {run.kind for run in program.cones} == set(Kind) - {Kind.GRAM}
     for run, rows in spans(program.cones):
         part = z[rows].reshape(run.count, run.size)
         if run.kind is Kind.HERMITIAN:

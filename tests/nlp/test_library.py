@@ -7,8 +7,8 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc import InputError
-from sbb_lrqc.nlp import ipopt
-from sbb_lrqc.nlp.library import _library, _library_file, minimise
+from sbb_lrqc.ipopt import running
+from sbb_lrqc.ipopt.library import _library, _library_file, minimise
 
 
 @pytest.mark.parametrize(("compiled", "shim"), [("cyipopt", "."), (".", "cyipopt")], ids=["cyipopt", "cyipopt-wheels"])
@@ -35,7 +35,7 @@ def test_the_environment_chooses_the_linear_solver_and_only_mumps_gets_its_optio
         seen.update(options)
         return minimise(program, x, options | {"linear_solver": "mumps"})
 
-    monkeypatch.setattr(ipopt, "minimise", with_mumps)
+    monkeypatch.setattr(running, "minimise", with_mumps)
     monkeypatch.setenv("SBB_LRQC_LINEAR_SOLVER", chosen)
     sbb_lrqc.local("plain")
     assert (seen["linear_solver"], "mumps_pivot_order" in seen) == (name, tuned)

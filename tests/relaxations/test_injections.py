@@ -30,20 +30,20 @@ def test_true_points_satisfy_the_cuts_with_any_stars_and_in_any_region(cases, wi
     cuts = Counter()
     for seed in range(12):
         (network, point), rng = cases.feasible_pair(seed, wild), np.random.default_rng(seed)
-        layout = Layout(network, CLIQUES).with_stars(tuple(range(0, len(network.buses), 1 + seed % 3)))
+        layout = Layout(network, CLIQUES, stars=seed % 3 > 0)
         for box in (layout.filled_box, box_around(layout, point, rng), box_around(layout, point, rng)):
-            for region in (None, Region.around(layout, (0,), 4)):
+            for region in (None, Region.around(layout, (0,), 4), Region.of_low_rank(layout)):
                 relaxation = Relaxation.of(layout, box, BLOCKS, region)
-                worst = violations(relaxation.program, lifted(relaxation.model, point))
+                worst = violations(relaxation.program, lifted(relaxation.model, point), point.voltage)
                 assert {row: miss for row, miss in worst.items() if miss > 1e-7} == {}
                 for run in relaxation.program.cones:
                     cuts[run.name] += run.count
-    assert cuts["injection"] > 200 and cuts["injection_square"] > 5
+    assert cuts["injection"] > 200 and cuts["injection_square"] > 5 and cuts["gram"] == 36
 
 
 def test_the_cut_is_tight_at_a_load_bus_whose_voltage_is_known():
     network, point = test_relaxations.feasible_pair(3, wild=False)
-    layout = Layout(network, CLIQUES).with_stars(tuple(range(len(network.buses))))
+    layout = Layout(network, CLIQUES).with_stars()
     at = place(layout, point)
     relaxation = Relaxation.of(layout, Box(at, at, len(network.buses)), BLOCKS)
     slack = relaxation.program.matrix @ lifted(relaxation.model, point) + relaxation.program.offset
@@ -67,6 +67,6 @@ def test_stars_close_most_of_what_the_cliques_leave():
     layout, optimum = Layout(sbb_lrqc.load("case24_ieee_rts__sad"), CLIQUES), 76917.96
     plain, starred = (
         optimum - Relaxation.of(each, each.box, blocks).solve(Budget()).bound
-        for each, blocks in ((layout, BLOCKS[:-1]), (layout.with_stars(tuple(range(24))), BLOCKS))
+        for each, blocks in ((layout, BLOCKS[:-1]), (layout.with_stars(), BLOCKS))
     )
     assert 0 < starred < plain / 8

@@ -71,6 +71,7 @@ def lifted(m, point):
         "va": layout.forest.paths @ theta,
         "square": (outputs[m.squared] / m.size) ** 2,
         "piecewise": [lines[segments.output == output].max() for output in m.pieced] / m.height,
+        "current": abs(layout.admittance @ v) ** 2,
         "cos": np.cos(theta),
         "sin": np.sin(theta),
     }
@@ -108,11 +109,13 @@ def with_weights(program, x, theta):
     return np.where(unknown, found.x[np.cumsum(unknown) - 1], x)
 
 
-def violations(program, x):
+def violations(program, x, voltage=None):
     slack, worst = program.matrix @ x + program.offset, {}
     for run, rows in spans(program.cones):
         part = slack[rows].reshape(run.count, run.size)
-        if run.kind is Kind.HERMITIAN:
+        if run.gram:
+            miss = abs(part - run.gram.values(voltage[:, None]))
+        elif run.kind is Kind.HERMITIAN:
             miss = -np.linalg.eigvalsh(unpack(run, part))
         else:
             miss = abs(part) if run.kind is Kind.ZERO else np.linalg.norm(part[:, 1:], axis=1) - part[:, 0]

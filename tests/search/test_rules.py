@@ -24,14 +24,14 @@ def last_tightening(case, most):
     return [task for task in tasks_of(case, most) if isinstance(task, Tighten)][-1]
 
 
-@pytest.mark.parametrize(("case", "bind"), [("case179_goc__sad", True), ("case118_ieee__api", False)])
+@pytest.mark.parametrize(("case", "bind"), [("case240_pserc__sad", True), ("case118_ieee__api", False)])
 def test_tightening_takes_the_envelopes_only_where_they_bind(case, bind):
     assert last_tightening(case, 16).form.envelopes == bind
 
 
-@pytest.mark.parametrize(("case", "pay"), [("case240_pserc", True), ("case89_pegase__api", False)])
+@pytest.mark.parametrize(("case", "pay"), [("case240_pserc", True), ("case118_ieee__api", False)])
 def test_tightening_takes_the_stars_only_where_they_pay(case, pay):
-    assert bool(last_tightening(case, 8).form.stars) == pay
+    assert last_tightening(case, 8).form.stars == pay
 
 
 def test_random_starts_follow_the_first_split():

@@ -90,6 +90,7 @@ def test_the_optimum_survives_every_tightening_and_split(seed):
 @pytest.mark.parametrize("options", [HELIX, RelaxationOptions("lrqc-helix")])
 def test_the_optimum_survives_tightening_that_prices_the_rest_of_the_network(options, monkeypatch):
     monkeypatch.setattr(strengthening, "FIRST_NEIGHBOURHOOD", 30)
+    monkeypatch.setattr(strengthening.Strengthening, "next_strong", lambda _: None)  # low rank has no neighbourhoods
     tasks, _ = watched_search(sbb_lrqc.load("case73_ieee_rts__sad"), options, 20, excess=1e-5)
     priced = [task for task in tasks if isinstance(task, Tighten) and task.duals is not None]
     assert len(priced) > 3 and (priced[-1].box.theta.width < 0.5 * priced[0].box.theta.width).any()

@@ -146,3 +146,4 @@ def _cones(run: Cones) -> list[object]:
             return [clarabel.SecondOrderConeT(run.size)] * run.count
         case Kind.HERMITIAN:
             return [clarabel.PSDTriangleConeT(2 * run.order - 1)] * run.count
+    raise ValueError(f"Clarabel has no cone like that of {run.name}")

@@ -48,11 +48,11 @@ set(avx512_FLAGS -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
 # A module for each instruction set, so that the linker cannot give one the code of another.
 foreach(name IN LISTS INSTRUCTION_SETS)
   nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS NB_DOMAIN sbb_lrqc_${name}
-                      module.cpp program.cpp ordering.cpp analysis.cpp solver.cpp)
+                      module.cpp program.cpp ordering.cpp analysis.cpp solver.cpp factored.cpp descent.cpp)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Sums may be reordered, since no bound rests on the engine's arithmetic. NaN and infinity keep their meaning.
   target_compile_options(${name} PRIVATE ${${name}_FLAGS} -Wall -Wextra -fno-math-errno -fno-trapping-math
-                         -fno-signed-zeros -fassociative-math $<$<BOOL:${STRICT}>:-Werror>)
+                         -fno-signed-zeros -fassociative-math $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${STRICT}>:-Werror>)
   if(SANITIZE)
     target_compile_options(${name} PRIVATE -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
     target_link_options(${name} PRIVATE -fsanitize=address,undefined)

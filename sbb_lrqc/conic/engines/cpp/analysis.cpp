@@ -41,8 +41,11 @@ std::vector<Front> amalgamated(std::vector<Front> fronts, int nodes) {
 
 }  // namespace
 
-Analysis::Analysis(const Pattern& pattern) : pattern(pattern), position(pattern.variables + pattern.equations.count()) {
-    const std::vector<Front> fronts = amalgamated(order(pattern), length(position));
+Analysis::Analysis(const Pattern& pattern) : Analysis(pattern, order(pattern)) {}
+
+Analysis::Analysis(const Pattern& pattern, std::vector<Front> ordered)
+    : pattern(pattern), position(pattern.variables + pattern.equations.count()) {
+    const std::vector<Front> fronts = amalgamated(std::move(ordered), length(position));
     int next = 0;
     for (const Front& front : fronts) {
         for (const int pivot : front.pivots) position[pivot] = next++;

@@ -1,6 +1,7 @@
 // The symbolic factorisation: where each entry of the Newton matrix, and of its factor, is stored.
 #pragma once
 
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -8,6 +9,9 @@
 #include "program.hpp"
 
 namespace conic {
+
+// Asked often whether to give up.
+using Stop = std::function<bool()>;
 
 inline constexpr int kWidestPanel = 48;  // columns, so that a panel stays in the cache
 
@@ -32,6 +36,7 @@ struct Target {
 class Analysis {
 public:
     explicit Analysis(const Pattern& pattern);  // throws std::length_error if the factor is too large to index
+    Analysis(const Pattern& pattern, std::vector<Front> ordered);
 
     Pattern pattern;
     std::vector<int> position;  // of each node, in the order of elimination

@@ -26,11 +26,24 @@ public:
         return entries_.data();
     }
 
+    Real* entries() { return entries_.data(); }
+
     void factorise() {
         for (const Supernode& node : analysis_.supernodes) {
             factorise_panel(node);
             update_later_columns(node);
         }
+    }
+
+    // Gives up, and says so, at the first pivot of the wrong sign, or when asked to stop.
+    bool factorise_definite(const Stop& stop) {
+        turned_ = false;
+        for (const Supernode& node : analysis_.supernodes) {
+            factorise_panel(node);
+            if (turned_ || (node.width == kWidestPanel && stop())) return false;
+            update_later_columns(node);
+        }
+        return true;
     }
 
     // In place, and in the order of elimination.
@@ -71,7 +84,8 @@ private:
 
     // A pivot of the wrong sign is all rounding error. Turning it keeps the step usable far more often than dropping
     // it.
-    static Real safeguarded(Real pivot, double sign) {
+    Real safeguarded(Real pivot, double sign) {
+        if constexpr (kWidth<Real> == 1) turned_ |= !(pivot * sign > 0);
         return pivot * sign > 0 ? pivot : sign * max(abs(pivot), constant<Real>(1e-13));
     }
 
@@ -145,6 +159,7 @@ private:
     std::vector<Real> pivots_;   // D
     std::vector<double> signs_;
     std::vector<Real> gathered_;
+    bool turned_ = false;
     std::array<std::array<Real, kColumns>, kWidestPanel> weights_{};
 };
 

@@ -49,7 +49,7 @@ public:
         Real misfit{};
         for (int i = 0; i < program_.rows(); ++i) {
             primal[i] = program_.matrix.times(i, x.data()) + program_.offset[i] - s[i];
-            m.infeasibility = max(m.infeasibility, abs(primal[i]));
+            m.infeasibility = max(m.infeasibility, abs(primal[i]) * (i < program_.equations ? strictness(i) : 1.0));
             misfit += z[i] * primal[i];
             m.gap += z[i] * s[i];
         }
@@ -129,6 +129,12 @@ private:
         for (int round = 0; round < kMostRefinements && any(share * inaccuracy() > allowed); ++round) {
             newton_.complete(primal, dual, direction_);
         }
+    }
+
+    // Rows are scaled to a length of 1. In one that was very long, a residual that looks like none may be a whole load.
+    [[nodiscard]] double strictness(int row) const {
+        const double length = 1 / program_.row_scale[row];
+        return std::max(1.0, std::min(1e-8 * length * length, length / 10));
     }
 
     [[nodiscard]] Real least(int j, Real slope) const {

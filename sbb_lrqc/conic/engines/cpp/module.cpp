@@ -2,6 +2,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/array.h>
+#include <nanobind/stl/complex.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
@@ -11,6 +12,7 @@
 #include <string>
 #include <string_view>
 
+#include "descent.hpp"
 #include "solver.hpp"
 
 namespace nb = nanobind;
@@ -19,6 +21,7 @@ namespace conic {
 namespace {
 
 template <class T> using Array = nb::ndarray<const T, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
+using Output = nb::ndarray<double, nb::ndim<1>, nb::c_contig, nb::device::cpu>;
 template <class T> using Table = nb::ndarray<T, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
 constexpr std::chrono::milliseconds kAskEvery{50};  // asking Python whether to stop must wait for the GIL
@@ -57,6 +60,17 @@ std::size_t hash(const Pattern& pattern) {
     return result >> 2U;
 }
 
+// It must be made with the GIL, and can then be asked without.
+Stop stop_when(const nb::callable& expired) {
+    return [&expired, stopped = nb::cast<bool>(expired()), asked = std::chrono::steady_clock::now()]() mutable {
+        if (stopped || std::chrono::steady_clock::now() < asked + kAskEvery) return stopped;
+        const nb::gil_scoped_acquire held;
+        stopped = nb::cast<bool>(expired());  // running any Python also delivers Ctrl-C, as an exception
+        asked = std::chrono::steady_clock::now();
+        return stopped;
+    };
+}
+
 // Each row of `goals` is (unit, tolerance, enough, futile). Fills x and z, and returns (status, bound, error,
 // iterations).
 auto minimise_all(const Program& program, const Analysis& analysis, const Table<const double>& costs,
@@ -77,15 +91,7 @@ auto minimise_all(const Program& program, const Analysis& analysis, const Table<
                         .x = row(x, k),
                         .z = row(z, k)});
     }
-    bool stopped = nb::cast<bool>(expired());
-    auto asked = std::chrono::steady_clock::now();
-    const Stop stop = [&] {
-        if (stopped || std::chrono::steady_clock::now() < asked + kAskEvery) return stopped;
-        const nb::gil_scoped_acquire held;
-        stopped = nb::cast<bool>(expired());  // running any Python also delivers Ctrl-C, as an exception
-        asked = std::chrono::steady_clock::now();
-        return stopped;
-    };
+    const Stop stop = stop_when(expired);
     {
         const nb::gil_scoped_release released;
         minimise(program, analysis, jobs, stop);
@@ -94,6 +100,49 @@ auto minimise_all(const Program& program, const Analysis& analysis, const Table<
     outcomes.reserve(jobs.size());
     for (const Job& job : jobs) outcomes.emplace_back(job.status, job.bound, job.error, job.iterations);
     return outcomes;
+}
+
+void construct_factored(Factored* self, const Array<int>& starts, const Array<int>& columns,
+                        const Array<double>& values, const Array<double>& offset, int equations, int inequalities,
+                        const Array<int>& cone_sizes, int order, int others, const Array<int>& form_starts,
+                        const Array<int>& form_rows, const Array<Complex>& left, const Array<Complex>& right,
+                        const Array<double>& metric) {
+    const nb::gil_scoped_release released;
+    new (self) Factored({.starts = view(starts),
+                         .columns = view(columns),
+                         .values = view(values),
+                         .offset = view(offset),
+                         .equations = equations,
+                         .inequalities = inequalities,
+                         .cone_sizes = view(cone_sizes),
+                         .order = order,
+                         .others = others,
+                         .form_starts = view(form_starts),
+                         .form_rows = view(form_rows),
+                         .left = view(left),
+                         .right = view(right),
+                         .metric = view(metric)});
+}
+
+// Moves x and z, and returns (status, barrier, damping, iterations, factorisations).
+auto descend_from(const Factored& problem, const Analysis& analysis, int width, const Array<double>& cost,
+                  const Output& x, const Output& z, const Output& row_duals, double barrier, double damping, double gap,
+                  double closeness, int most_iterations, const nb::callable& expired) {
+    Descent descent{.cost = view(cost),
+                    .x = {x.data(), x.size()},
+                    .z = {z.data(), z.size()},
+                    .row_duals = {row_duals.data(), row_duals.size()},
+                    .barrier = barrier,
+                    .damping = damping,
+                    .gap = gap,
+                    .closeness = closeness,
+                    .most_iterations = most_iterations};
+    const Stop stop = stop_when(expired);
+    {
+        const nb::gil_scoped_release released;
+        descend(problem, analysis, width, descent, stop);
+    }
+    return std::tuple(descent.status, descent.barrier, descent.damping, descent.iterations, descent.factorisations);
 }
 
 // The widest instruction set that this processor runs, by the name of its module.
@@ -128,8 +177,16 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
     nb::class_<Analysis>(m, "Analysis")
         .def(nb::init<const Pattern&>(), nb::call_guard<nb::gil_scoped_release>())
         .def_ro("entries", &Analysis::entries)
+        .def_prop_ro("descent_bytes", [](const Analysis& analysis) { return 2.5 * sizeof(double) * analysis.entries; })
         .def_ro("operations", &Analysis::operations);
     m.def("minimise", &minimise_all, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
           nb::arg().noconvert(), nb::arg());
+    nb::class_<Factored>(m, "Factored")
+        .def("__init__", &construct_factored)
+        .def_prop_ro("pattern", [](const Factored& problem) { return problem.pattern; }, nb::rv_policy::move);
+    m.def("analyse_widened", &analyse_widened, nb::call_guard<nb::gil_scoped_release>());
+    m.def("descend", &descend_from, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
+          nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+          nb::arg());
     m.def("instruction_set", &instruction_set);
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstdint>
-#include <functional>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -35,9 +34,6 @@ struct Job {
     double error = std::numeric_limits<double>::infinity();  // of x and the bound
     int iterations = 0;
 };
-
-// Asked once in each iteration whether to give up.
-using Stop = std::function<bool()>;
 
 // Throws std::invalid_argument if the analysis is of another pattern, or a job does not fit the program.
 void minimise(const Program& program, const Analysis& analysis, std::span<Job> jobs, const Stop& stop);

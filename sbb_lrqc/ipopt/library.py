@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.network.box import Interval
 
 Options = Mapping[str, str | int | float]
 
@@ -41,8 +40,8 @@ _INVALID_OPTION = -12  # as when the linear solver is in a library that does not
 class Program(Protocol):
     """min objective(x) over x in `bounds`, with constraints(x) in `limits`. Structures are (rows, columns)."""
 
-    bounds: Interval
-    limits: Interval
+    bounds: tuple[Floats, Floats]
+    limits: tuple[Floats, Floats]
     jacobian_structure: tuple[Ints, Ints]
     hessian_structure: tuple[Ints, Ints]
 
@@ -79,7 +78,7 @@ def minimise(program: Program, x: Floats, options: Options) -> Iterate:
 
 @np.errstate(all="ignore")  # a wild trial step may overflow; Ipopt then shortens it
 def _solve(program: Program, start: Floats, options: Options, errors: list[BaseException]) -> Iterate:
-    ipopt, x, multipliers = _library(), np.array(start, float), np.zeros(len(program.limits.lower))
+    ipopt, x, multipliers = _library(), np.array(start, float), np.zeros(len(program.limits[0]))
     *evaluations, each_iteration = _callbacks(program, errors)
     ranges = [np.ascontiguousarray(side, float) for side in (*program.bounds, *program.limits)]
     lower, upper, least, most = (side.ctypes.data for side in ranges)
