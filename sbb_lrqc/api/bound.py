@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import asdict
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.quality import constraint_violation, distance_to_local
 from sbb_lrqc.nlp.solve import Candidate, first_point
-from sbb_lrqc.nlp.starts import start_from
+from sbb_lrqc.nlp.starts import flat_start, start_from
 from sbb_lrqc.relaxations.catalogue import BLOCKS
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -50,38 +49,49 @@ def bound(
     """
     exit_if_terminated()
     options = relaxation_of(checked(OPTIONS["bound"], locals()))
-    return run_aside(partial(_bound, boundable(network), options, time_limit, quality), allowed_seconds(time_limit))
+    run = _Bounding(boundable(network), options, {"time_limit": time_limit, "quality": quality})
+    return run_aside(run.to_the_end, allowed_seconds(time_limit), overdue=lambda: run.result(Status.TIME_LIMIT))
 
 
-def _bound(
-    network: Network, options: RelaxationOptions, time_limit: float | None, quality: bool, budget: Budget
-) -> BoundResult:
-    start = time.monotonic()
-    best = first_point(network, budget.part(0.4))
-    relaxation_start = time.monotonic()
-    layout = Layout(network, swept(network, options, budget.part(0.8)))
-    relaxation = Relaxation.of(layout, layout.box, BLOCKS[options.relaxation])
-    answer = relaxation.solve(budget, near=best.cost if best else None)
-    relaxation_seconds = time.monotonic() - relaxation_start
+class _Bounding:
+    """It keeps what each step has found, so that there is a result even if the next step is overdue."""
 
-    empty = answer.bound == math.inf
-    status = Status.INFEASIBLE if empty else Status.TIME_LIMIT if budget.expired else Status.BOUNDED
-    solved = status is Status.BOUNDED and np.isfinite(answer.x).all()
-    figures = _relaxed(relaxation.model, answer.x, best, quality, budget) if solved else {}
-    return BoundResult(
-        **case_fields(network, None if empty else best),
-        status=status,
-        lower_bound=finite(answer.bound),
-        message=(empty and infeasibility_hint(network, budget)) or None,
-        seconds=time.monotonic() - start,
-        options={"time_limit": time_limit, "quality": quality} | asdict(options),
-        **figures,
-        solver_objective=None if empty else finite(answer.estimate),
-        rotation=float(layout.options.rotation)
-        if options.rotation == "sweep" and options.relaxation in ROTATED
-        else None,
-        relaxation_seconds=relaxation_seconds,
-    )
+    def __init__(self, network: Network, options: RelaxationOptions, given: dict[str, Any]) -> None:
+        self._network, self._options, self._given = network, options, given
+        self._began = time.monotonic()
+        self._best: Candidate | None = None
+        self._found: dict[str, Any] = {}  # fields of the result
+
+    def to_the_end(self, budget: Budget) -> BoundResult:
+        network, options = self._network, self._options
+        best = self._best = first_point(network, budget.part(0.4))
+        began = time.monotonic()
+        layout = Layout(network, swept(network, options, budget.part(0.8)))
+        relaxation = Relaxation.chosen(layout, layout.box)
+        start = best.point if best else flat_start(network)
+        answer = relaxation.solve(budget, near=best.cost if best else None, start=start)
+        self._found["relaxation_seconds"] = time.monotonic() - began
+        if options.rotation == "sweep" and options.relaxation in ROTATED:
+            self._found["rotation"] = float(layout.options.rotation)
+        if answer.bound == math.inf:
+            self._best, self._found["message"] = None, infeasibility_hint(network, budget) or None
+            return self.result(Status.INFEASIBLE)
+
+        self._found |= {"lower_bound": finite(answer.bound), "solver_objective": finite(answer.estimate)}
+        if budget.expired:
+            return self.result(Status.TIME_LIMIT)
+        if np.isfinite(answer.x).all():
+            self._found |= _relaxed(relaxation.model, answer.x, best, self._given["quality"], budget)
+        return self.result(Status.BOUNDED)
+
+    def result(self, status: Status) -> BoundResult:
+        return BoundResult(
+            **case_fields(self._network, self._best),
+            **self._found,
+            status=status,
+            seconds=time.monotonic() - self._began,
+            options=self._given | asdict(self._options),
+        )
 
 
 def _relaxed(m: Lifted, x: Floats, best: Candidate | None, quality: bool, budget: Budget) -> dict[str, Any]:

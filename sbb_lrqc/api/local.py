@@ -9,6 +9,7 @@ from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.nlp.multistart import multistart
+from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.results.local import LocalResult
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.workers.threads import run_aside
@@ -29,19 +30,24 @@ def local(
     exit_if_terminated()
     given, network = checked(OPTIONS["local"], locals()), load(network)
     known = Start.read(network, start)
+    began, outcomes = time.monotonic(), list[Candidate | None]()
 
     def descend(budget: Budget) -> LocalResult:
-        began = time.monotonic()
-        outcomes = [known.descend(network, budget, patient=True)] if known.point else []
-        outcomes += multistart(network, starts - len(outcomes), seed, budget)
+        if known.point:
+            outcomes.append(known.descend(network, budget, patient=True))
+        for outcome in multistart(network, starts - len(outcomes), seed, budget):
+            outcomes.append(outcome)  # one by one, so that they count even if a later one is overdue
+        return result(budget.expired)
+
+    def result(expired: bool = True) -> LocalResult:
         best = min(filter(None, outcomes), key=lambda candidate: candidate.cost, default=None)
         return LocalResult(
             **case_fields(network, best),
             **known.fields(network, best),
-            status=Status.FEASIBLE if best else Status.TIME_LIMIT if budget.expired else Status.NO_SOLUTION,
+            status=Status.FEASIBLE if best else Status.TIME_LIMIT if expired else Status.NO_SOLUTION,
             seconds=time.monotonic() - began,
             options=given,
             costs=[outcome.cost if outcome else None for outcome in outcomes],
         )
 
-    return run_aside(descend, allowed_seconds(time_limit))
+    return run_aside(descend, allowed_seconds(time_limit), overdue=result)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats
+from sbb_lrqc.ipopt.library import Iterate
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.multipliers import Multipliers
 from sbb_lrqc.network.point import angle_limits
 from sbb_lrqc.network.topology import bus_pairs
-from sbb_lrqc.nlp.library import Iterate
 from sbb_lrqc.nlp.problem import Problem
 
 
@@ -19,8 +19,11 @@ def limit_multipliers(network: Network, problem: Problem, end: Iterate) -> Multi
     slope = 2 * problem.quadratic * end.x + problem.linear + problem.matrix.T @ duals
     slope += np.bincount(pattern.columns, duals[pattern.rows] * equations.jacobian(arcs), len(slope))
     parts = np.cumsum([size, size, len(network.generators), len(network.generators)])
-    _, vmin, pmin, qmin, _ = np.split(np.maximum(slope, 0) * np.isfinite(problem.bounds.lower), parts)
-    _, vmax, pmax, qmax, _ = np.split(np.maximum(-slope, 0) * np.isfinite(problem.bounds.upper), parts)
+    _, vmin, pmin, qmin, _ = np.split(np.maximum(slope, 0), parts)
+    _, vmax, pmax, qmax, _ = np.split(np.maximum(-slope, 0), parts)
+    # Ipopt has finite bounds in place of a missing limit, but they are not the case's.
+    pmin, qmin = np.split(np.r_[pmin, qmin] * np.isfinite(network.generators.lower), 2)
+    pmax, qmax = np.split(np.r_[pmax, qmax] * np.isfinite(network.generators.upper), 2)
 
     thermal = np.maximum(duals[2 * size : equations.rows], 0) * equations.level(arcs)
     sf, st = np.split(np.bincount(equations.rated, thermal, 2 * len(branches)).astype(float), 2)

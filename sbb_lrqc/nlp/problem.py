@@ -12,6 +12,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.nlp.equations import Equations, equations_of
 from sbb_lrqc.nlp.starts import pairs_and_forest
+from sbb_lrqc.relaxations.limits import roomy_limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ def _without_angles(network: Network) -> Problem:
     bounds = joined(
         Interval(np.where(buses.reference, buses.angle, -np.inf), np.where(buses.reference, buses.angle, np.inf)),
         Interval(buses.vmin, buses.vmax),
-        Interval(generators.lower, generators.upper),
+        roomy_limits(network),
         Interval(costs - np.inf, costs + np.inf),
     )
     balance = -np.r_[buses.demand.real, buses.demand.imag]

@@ -4,14 +4,14 @@ import itertools
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import closing, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError, TaskError
-from sbb_lrqc.workers.executor import Outcome, Task
+from sbb_lrqc.workers.executor import GRACE_SECONDS, Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task
 
 CLOSE_SECONDS = 2.0
@@ -85,8 +85,11 @@ def drain(queue: SimpleQueue[Any], timeout: float) -> list[Any]:
     return items
 
 
-def run_aside(work: Callable[[Budget], Value], seconds: float) -> Value:
-    """`work`'s value, from a thread of its own, so that Ctrl-C reaches the caller while a solver runs."""
+def run_aside(work: Callable[[Budget], Value], seconds: float, overdue: Callable[[], Value]) -> Value:
+    """`work`'s value, from a thread of its own, so that Ctrl-C reaches the caller while a solver runs.
+
+    On a very large network, some steps go long without a look at the budget. Then `overdue` gives the value.
+    """
     future: Future[Value] = Future()
 
     def task(_: None, budget: Budget) -> None:
@@ -97,4 +100,5 @@ def run_aside(work: Callable[[Budget], Value], seconds: float) -> Value:
 
     with closing(ThreadExecutor(None, 1)) as executor:
         executor.submit(task, seconds)
-        return future.result()
+        ended, _ = wait([future], timeout=min(seconds + GRACE_SECONDS, threading.TIMEOUT_MAX / 2))
+    return future.result() if ended else overdue()

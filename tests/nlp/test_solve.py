@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.formats.load import load
+from sbb_lrqc.ipopt import running
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.point import OperatingPoint, branch_flows, mismatch
 from sbb_lrqc.nlp import ipopt, solve
@@ -174,7 +175,7 @@ def test_a_cancelled_budget_stops_the_next_iteration(monkeypatch):
     budget = Budget(cancelled=cancelled)
     assert solve_local(network, flat_start(network), budget) is None
     assert len(calls) == budget.solves["ipopt"] == 1
-    assert multistart(network, 5, 0, budget) == []
+    assert list(multistart(network, 5, 0, budget)) == []
 
 
 def test_an_error_in_a_callback_reaches_the_caller(monkeypatch):
@@ -202,7 +203,7 @@ def test_ctrl_c_ends_a_solve(monkeypatch):
             from_flat(random_network(0, 6))
     finally:
         signal.signal(signal.SIGINT, before)
-    assert not ipopt._TURN.locked()
+    assert not running._TURN.locked()
 
 
 def test_a_limit_that_was_not_watched_still_holds():
@@ -227,7 +228,7 @@ def test_another_start_follows_a_flat_start_that_failed(monkeypatch):
 
 def test_waiting_for_another_thread_respects_the_budget():
     network, budget = random_network(0, 4), Budget(0.05)
-    with ipopt._TURN:
+    with running._TURN:
         assert solve_local(network, flat_start(network), budget) is None
     assert not budget.solves
 
