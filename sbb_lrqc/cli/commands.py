@@ -124,7 +124,7 @@ def study() -> None:
     """Run many scenarios, or compare relaxations.
 
     Each case is run under each scenario and each combination of the listed settings. The suites are small
-    (PGLib's cases of up to 57 buses), medium (60 to 300) and large.
+    (PGLib's cases of up to 57 buses), medium (60 to 300), large, congested and huge.
 
     \b
     Examples:

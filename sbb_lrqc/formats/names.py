@@ -11,7 +11,7 @@ from pathlib import Path
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.case import one_line
 
-SUITES = ("small", "medium", "large")
+SUITES = ("small", "medium", "large", "congested", "huge")
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel has the folder inside the package; a checkout has it beside the package.

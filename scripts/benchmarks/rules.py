@@ -25,13 +25,13 @@ from scripts.shared.tables import Line, print_table
 
 CUT_OFF = 3
 CHANGES = {
-    "Cuts on bus currents made slack": ("relaxations.injections.ROOM", 1e3),
     "No limits on fill-in pairs": ("relaxations.layout.Layout.filled_box", property(lambda layout: layout.box)),
-    "Hulls in every solve": ("search.problem.Formulation", lambda hulls: Formulation(hulls=True)),
+    "Hulls in every solve": ("search.problem.Formulation", lambda hulls, stars: Formulation(hulls=True, stars=stars)),
     "Envelopes never in tightening": ("search.strengthening.BINDING", math.inf),
     "Envelopes always in tightening": ("search.strengthening.BINDING", -math.inf),
-    "No stars": ("search.strengthening.NEW_STARS", 0),
-    "Stars of any size": ("search.strengthening.LARGEST_STAR", math.inf),
+    "No stars": ("search.strengthening.Strengthening.next_strong", lambda _: None),
+    "Stars always in tightening": ("search.tasks.LOW_RANK_LIMIT", 0),
+    "Low rank from the start": ("search.problem.LOW_RANK_BUSES", 0),
     "Stars never in tightening": ("search.strengthening.Strengthening.promote", lambda *_: False),
     "Stars that gain little are added too": ("search.strengthening.LEAD", 0),
     "Stars rest a quarter as long": ("search.strengthening.WAIT", 1),

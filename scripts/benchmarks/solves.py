@@ -4,6 +4,7 @@
     python -m scripts.benchmarks.solves helix-roots medium the same, with the helix
     python -m scripts.benchmarks.solves helix medium       the native engine: a root with the helix, and without
     python -m scripts.benchmarks.solves batch CASE...      16 tightening objectives: together, one by one, and Clarabel
+    python -m scripts.benchmarks.solves low-rank CASE...   `bound --relaxation sdp-cuts`, whole, beside `local`
 
 Where Clarabel takes part, both engines get the same program, on the smaller cliques that Clarabel would get.
 "Gain" is the native engine's safe bound less Clarabel's: in per cent of the cost, or for a batch the least, in p.u.².
@@ -93,6 +94,12 @@ def batch(network: Network, cost: float) -> Figures:
     }
 
 
+def low_rank(network: Network, cost: float) -> Figures:
+    _, local_seconds = timed(sbb_lrqc.local, network)
+    result, seconds = timed(partial(sbb_lrqc.bound, network, relaxation="sdp-cuts"))
+    return {"Gap %": 100 * result.gap, "Bound s": seconds, "Local s": local_seconds, "Ratio": seconds / local_seconds}
+
+
 def _layout(network: Network, engine: str) -> Layout:
     return Layout(network, RelaxationOptions("lrqc-helix", cliques=True, engine=engine))
 
@@ -122,6 +129,7 @@ def _lines(measure: Callable[[Network, float], Figures], names: list[str]) -> It
 
 def main() -> None:
     measures = {"roots": partial(roots, PLAIN), "helix-roots": partial(roots, HELIX), "helix": helix, "batch": batch}
+    measures["low-rank"] = low_rank
     parser = parser_for(__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("cases", nargs="+", metavar="CASES", help=CASES_HELP)

@@ -43,6 +43,7 @@ def solve(case: str, **options: Any) -> Outcome:
 def root(case: str, *, time_limit: float, gap: float, workers: int, **options: Any) -> Outcome:
     from sbb_lrqc import load
     from sbb_lrqc.budget import Budget
+    from sbb_lrqc.nlp.starts import flat_start
     from sbb_lrqc.relaxations.catalogue import BLOCKS
     from sbb_lrqc.relaxations.layout import Layout
     from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -50,7 +51,13 @@ def root(case: str, *, time_limit: float, gap: float, workers: int, **options: A
 
     layout = Layout(load(case), RelaxationOptions(**options))
     budget, start, blocks = Budget(time_limit), time.monotonic(), BLOCKS[layout.options.relaxation]
-    bound, cpu_seconds = timed(lambda: Relaxation.of(layout, layout.box, blocks).solve(budget).bound)
+
+    def solved() -> float:
+        if layout.options.relaxation == "sdp-cuts":  # which older checkouts lack
+            return Relaxation.chosen(layout, layout.box).solve(budget, start=flat_start(layout.network)).bound
+        return Relaxation.of(layout, layout.box, blocks).solve(budget).bound
+
+    bound, cpu_seconds = timed(solved)
     seconds = time.monotonic() - start
     return _effort(budget.solves, budget.seconds_in, seconds) | {
         "status": "infeasible" if bound == math.inf else "time_limit" if budget.expired else "bounded",
