@@ -167,7 +167,10 @@ class Evaluation:
         return self._conclude()
 
     def _conclude(self) -> Relax | None:
-        return None if self.concluded else self._relax(Step.CONCLUDE, replace(self._strengthening.working, hulls=True))
+        """On a large network, a low-rank solve with the hulls takes many times as long, and may not converge."""
+        working = self._strengthening.working
+        hulls = not (working.stars and self._problem.large)
+        return None if self.concluded else self._relax(Step.CONCLUDE, replace(working, hulls=hulls))
 
     def _relax(self, step: Step, form: Formulation) -> Relax | None:
         if step in self.running.values():

@@ -43,8 +43,9 @@ class Problem:
         """`layout` sets the coordinates of the box. By default it has fill-in pairs if the search starts on cliques."""
         self.options = options
         self.has_cliques = options.cliques or options.relaxation in ("sdp", "sdp-cuts")
-        large = len(network.buses) >= LOW_RANK_BUSES and options.engine == "native" and options.relaxation != "sdp"
-        starred = options.relaxation == "sdp-cuts" or (self.has_cliques and large)
+        self.large = len(network.buses) >= LOW_RANK_BUSES
+        low_rank_pays = self.large and self.has_cliques and options.engine == "native"
+        starred = options.relaxation == "sdp-cuts" or (low_rank_pays and options.relaxation != "sdp")
         with_cliques = replace(options, cliques=self.has_cliques)
         at_first = replace(options, cliques=False) if starred else with_cliques
         layout = layout or Layout(replace(network, source={}), at_first)
