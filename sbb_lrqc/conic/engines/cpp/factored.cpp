@@ -23,7 +23,7 @@ Lists checked_lists(std::span<const int> starts, std::span<const int> items, int
 
 std::vector<int> distinct(std::vector<int> nodes) {
     std::ranges::sort(nodes);
-    nodes.erase(std::unique(nodes.begin(), nodes.end()), nodes.end());
+    nodes.erase(std::ranges::unique(nodes).begin(), nodes.end());
     return nodes;
 }
 
