@@ -87,8 +87,9 @@ def test_a_limit_narrowed_too_far(tightened, verify):
     assert rejection(verify(tightened)).startswith("Step 1 (bound) fails: a slice that it cuts off is bounded by")
 
 
-def test_steps_out_of_order(tightened, verify):
-    header, *steps, close = tightened
+def test_steps_out_of_order(verify, tmp_path):
+    """Without cliques it takes several rounds, and each rests on the limits of the one before."""
+    header, *steps, close = solved(tmp_path, NETWORK, cliques=False, node_limit=1, gap=0.01)
     assert len(steps) > 1 and rejection(verify([header, *reversed(steps), close])).startswith("Step ")
 
 

@@ -100,11 +100,12 @@ def test_listing():
 
 def test_names_and_suites():
     assert load("pglib_opf_case14_ieee__sad").name == "case14_ieee__sad"
-    small, medium = names.suite("small"), names.suite("medium")
-    assert (len(small), len(medium)) == (24, 30) and {*small, *medium} <= set(names.pglib_cases())
+    suites = [names.suite(name) for name in names.SUITES]
+    assert list(map(len, suites)) == [24, 30, 23, 46, 25]
+    assert len({case for suite in suites for case in suite} & set(names.pglib_cases())) == 148
     assert all(load(name).name == name for name in names.shipped_cases())
     with pytest.raises(InputError, match="small, medium"):
-        names.suite("huge")
+        names.suite("tiny")
 
 
 @pytest.mark.parametrize(
