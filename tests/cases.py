@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sbb_lrqc.formats.columns import Branch
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.tables.columns import Branch
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import branch_flows, mismatch
 
 BASE = 100.0

@@ -19,8 +19,8 @@ from typing import Any
 from sbb_lrqc.api.scenarios import Scenario
 from sbb_lrqc.api.shared import FilePath
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.files import read_text
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
 
 COLUMNS = ("scenario", "table", "id", "field", "value")

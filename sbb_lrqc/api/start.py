@@ -10,10 +10,10 @@ import numpy as np
 from sbb_lrqc.api.shared import FilePath
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.files import read_text
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.tables.case import one_line
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint, cost, max_violation
 from sbb_lrqc.network.violations import worst_violation

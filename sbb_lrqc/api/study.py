@@ -19,10 +19,10 @@ from sbb_lrqc.api.shared import FilePath, relaxation_of
 from sbb_lrqc.api.signals import catch_interrupts
 from sbb_lrqc.api.study_row import BaseCase, RowTask
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.names import SUITES, suite
-from sbb_lrqc.formats.unmodelled import ignore_names
+from sbb_lrqc.formats.tables.case import one_line
+from sbb_lrqc.formats.tables.unmodelled import ignore_names
 from sbb_lrqc.results.codec import encode
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.study import StudyResult

@@ -13,7 +13,7 @@ from sbb_lrqc.api.solve import solve
 from sbb_lrqc.api.tighten import tighten
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError, TaskError
-from sbb_lrqc.formats.build import islands_note
+from sbb_lrqc.formats.tables.build import islands_note
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import island_count
 from sbb_lrqc.nlp.solve import first_point

@@ -12,7 +12,7 @@ from sbb_lrqc.api.shared import CaseLike, allowed_seconds, boundable, case_field
 from sbb_lrqc.api.signals import catch_interrupts
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.build import as_tightened
+from sbb_lrqc.formats.tables.build import as_tightened
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.diagnose import infeasibility_hint

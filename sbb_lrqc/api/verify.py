@@ -13,8 +13,8 @@ from sbb_lrqc.checker.proof import Rejection
 from sbb_lrqc.checker.records import Record, read_records
 from sbb_lrqc.checker.verdict import Verdict, check
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.load import load
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.solution import Solution
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.verify import VerifyResult

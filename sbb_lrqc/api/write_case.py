@@ -3,7 +3,7 @@
 import os
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats import write
+from sbb_lrqc.formats.writing import matpower
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.results.base import CaseResult
 from sbb_lrqc.results.names import check_suffix
@@ -13,7 +13,7 @@ def write_case(path: str | os.PathLike[str], case: Network | CaseResult) -> None
     """Write a MATPOWER file: a network as it is, a result's solved case, or a tightened case."""
     check_suffix(path, ".m")
     if isinstance(case, Network):
-        return write.write_case(path, case)
+        return matpower.write_case(path, case)
     if not isinstance(case, CaseResult):
         raise InputError(f"write_case takes a network or a result on one case, not {type(case).__name__}")
     if obstacle := case.why_no_case():
@@ -21,4 +21,4 @@ def write_case(path: str | os.PathLike[str], case: Network | CaseResult) -> None
     if case.network is None:
         raise InputError("no case to write: a result that was loaded from JSON has no network")
     point, note = case.case_contents()
-    return write.write_case(path, case.network, point, note=note)
+    return matpower.write_case(path, case.network, point, note=note)

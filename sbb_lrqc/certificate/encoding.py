@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.lagrangian import Step
-from sbb_lrqc.checker.problem import Problem
 from sbb_lrqc.checker.records import Record
 from sbb_lrqc.network.point import OperatingPoint
 
 
-def header_record(problem: Problem, claim: float, point: OperatingPoint | None) -> Record:
+def header_record(problem: Grid, claim: float, point: OperatingPoint | None) -> Record:
     (i, j), loops = problem.pairs, problem.loops.tocoo()
     shape = _arrays(pair_i=i, pair_j=j, loop=loops.row, loop_pair=loops.col, loop_sign=loops.data.astype(int))
     found = point and _arrays(vm=point.vm, va=point.va, pg=point.pg, qg=point.qg)

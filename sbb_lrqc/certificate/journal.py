@@ -13,7 +13,7 @@ import numpy as np
 from sbb_lrqc.certificate.encoding import header_record
 from sbb_lrqc.certificate.outline import Entry, Node, Outline
 from sbb_lrqc.certificate.witness import Evidence
-from sbb_lrqc.checker.problem import Problem
+from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.records import END, TITLE, VERSION, Record, framed, read_record, step_of
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import write_atomic
@@ -32,13 +32,13 @@ class Journal:
     A disk that fails loses the certificate, and must not end a search that is still of use.
     """
 
-    def __init__(self, problem: Problem, certificate: Path, stream: BinaryIO) -> None:
+    def __init__(self, problem: Grid, certificate: Path, stream: BinaryIO) -> None:
         self.failure: str | None = None
         self._problem, self._certificate, self._stream = problem, certificate, stream
         self._roots = [Node()]  # one for each time that the search began with the whole box
 
     @classmethod
-    def fresh(cls, problem: Problem, certificate: Path, checkpoint: Path | None) -> Self:
+    def fresh(cls, problem: Grid, certificate: Path, checkpoint: Path | None) -> Self:
         """Beside the checkpoint if there is one, and otherwise in a file that goes when the run ends."""
         with _opening():
             if checkpoint is None:
@@ -51,7 +51,7 @@ class Journal:
         return journal
 
     @classmethod
-    def resumed(cls, problem: Problem, certificate: Path, checkpoint: Path, seconds: float) -> Self:
+    def resumed(cls, problem: Grid, certificate: Path, checkpoint: Path, seconds: float) -> Self:
         """As it was when the checkpoint of that age was written."""
         path, advice = beside(checkpoint), "Resume without a certificate, or start afresh"
         if not path.is_file():

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from sbb_lrqc.arrays import Floats
+from sbb_lrqc.checker.grid import is_empty
 from sbb_lrqc.checker.lagrangian import Cuts
-from sbb_lrqc.checker.problem import is_empty
 from sbb_lrqc.checker.proof import halves
 from sbb_lrqc.checker.records import Record
 

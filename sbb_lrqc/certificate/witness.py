@@ -13,8 +13,8 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.certificate.encoding import step_record
 from sbb_lrqc.certificate.multipliers import loops_of, multipliers
 from sbb_lrqc.checker.constraints import Constraints, Multipliers
+from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.lagrangian import Cuts, Step, prove
-from sbb_lrqc.checker.problem import Problem
 from sbb_lrqc.checker.records import framed
 from sbb_lrqc.conic.engine import Answer
 from sbb_lrqc.network.box import Box
@@ -71,7 +71,7 @@ class Witness:
         self._root = layout.filled_box
         ends = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
         closing, loops = loops_of(layout)
-        self.problem = Problem(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
+        self.problem = Grid(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
         self._constraints, self._widest = Constraints(self.problem), self.problem.box
 
     @np.errstate(all="ignore")

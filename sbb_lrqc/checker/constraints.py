@@ -21,8 +21,8 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.balls import EPS, TINY, TURN, Ball
+from sbb_lrqc.checker.grid import Currents, Grid
 from sbb_lrqc.checker.outputs import same
-from sbb_lrqc.checker.problem import Currents, Problem
 
 # Each kind of term has its own copy of its monomials. The form's are Re and Im of v_i conj(v_j), for i ≤ j.
 MONOMIALS = {
@@ -47,7 +47,7 @@ class Part(NamedTuple):
     coefficient: Any
 
 
-def rows_of(problem: Problem) -> Iterator[tuple[str, int, str, list[Part]]]:
+def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
     """Each family of constraints, in the order of their numbers: its name, its size, its relation and its parts."""
     network, ends, injected, (i, j) = problem.network, problem.ends, problem.injected, problem.pairs
     couplings, lines, segments = network.couplings, network.dclines, network.segments
@@ -130,7 +130,7 @@ class Multipliers:
 
 
 class Constraints:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Grid) -> None:
         self.problem, self.first, self.count = problem, dict[str, int](), 0
         parts, signed = [], []
         for name, count, relation, family in rows_of(problem):

@@ -14,7 +14,7 @@ import numpy as np
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
 from sbb_lrqc.checker.constraints import MONOMIALS, Coefficients, Constraints, Multipliers
-from sbb_lrqc.checker.problem import Problem, is_empty
+from sbb_lrqc.checker.grid import Grid, is_empty
 from sbb_lrqc.checker.squares import Form, complete_squares
 from sbb_lrqc.checker.terms import Terms, coordinates
 
@@ -103,7 +103,7 @@ def _bound(total: Ball, costed: Bools) -> Floats:
     return np.where(costed, total.lower, np.where(total.lower > 0, np.inf, -np.inf))
 
 
-def _least_form(problem: Problem, box: Floats, own: Coefficients, shared: Coefficients, costed: Bools) -> Ball:
+def _least_form(problem: Grid, box: Floats, own: Coefficients, shared: Coefficients, costed: Bools) -> Ball:
     """The buses that only the shared multipliers reach are eliminated once, for all the Lagrangians."""
     buses = len(problem.network.buses)
     form, vm, constant = _form(own, buses), box[:, :buses], Ball.of(0.0)

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.constraints import Constraints
+from sbb_lrqc.checker.grid import Grid, is_empty
 from sbb_lrqc.checker.lagrangian import Step, prove
-from sbb_lrqc.checker.problem import Problem, is_empty
 from sbb_lrqc.checker.records import Record, damaged, field, integers, step_of
 from sbb_lrqc.network.model import Network
 
@@ -80,7 +80,7 @@ def _admitted(constraints: Constraints, step: Step) -> Step:
     return step
 
 
-def _problem(network: Network, header: Record) -> Problem:
+def _problem(network: Network, header: Record) -> Grid:
     buses, i, walked = len(network.buses), integers(header, "pair_i"), integers(header, "loop_pair")
     pairs, most = np.array([i, integers(header, "pair_j", len(i))]), MOST_PAIRS * (buses + len(network.branches))
     loop, sign = integers(header, "loop", len(walked)), integers(header, "loop_sign", len(walked))
@@ -93,7 +93,7 @@ def _problem(network: Network, header: Record) -> Problem:
     _require(bool(closed), "The header has a loop that is not closed.")
     early = field(header, "early_loops", int) if "early_loops" in header else loops.shape[0]
     _require(0 <= early <= loops.shape[0], "The header counts loops that it does not have.")
-    return Problem(network, pairs, loops.astype(float), early)
+    return Grid(network, pairs, loops.astype(float), early)
 
 
 def _among(numbers: Ints, count: int) -> bool:

@@ -24,13 +24,13 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import PER_TURN, Ball
+from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.minima import least_linear, least_quadratic, least_sinusoid
-from sbb_lrqc.checker.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    problem: Problem
+    problem: Grid
     box: Floats
     at: Ints
     costed: Bools  # which of the Lagrangians include the cost
@@ -113,7 +113,7 @@ class Terms:
         return self.box[:, self.problem.pairs[:, self.at], None].swapaxes(0, 1)
 
 
-def coordinates(problem: Problem) -> dict[str, Ints]:
+def coordinates(problem: Grid) -> dict[str, Ints]:
     """The places in a box that belong to each kind of term."""
     buses, pairs = len(problem.network.buses), np.arange(problem.pairs.shape[1])
     return {"bus": np.arange(buses), "angle": buses + pairs, "ratio": buses + len(pairs) + pairs}

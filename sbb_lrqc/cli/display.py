@@ -17,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sbb_lrqc.api.options import GAP
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.results.study_row import StudyRow, row_outcome, setting_labels
 from sbb_lrqc.results.text import DOWN, UP, WORDINGS, counted, duration, gap_text, percent

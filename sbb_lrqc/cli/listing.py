@@ -3,8 +3,8 @@
 from dataclasses import astuple
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.names import list_cases, pglib_cases
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.text import aligned
 
 

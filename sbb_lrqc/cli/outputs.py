@@ -12,8 +12,8 @@ import click
 
 import sbb_lrqc
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.files import check_writable
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import Result
 from sbb_lrqc.results.extras import require
 from sbb_lrqc.results.names import check_suffix

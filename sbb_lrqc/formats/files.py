@@ -13,8 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.limits import MAX_FILE_BYTES
+from sbb_lrqc.formats.tables.case import one_line
 
 _STREAMS = {"/dev/stdout": 1, "/dev/fd/1": 1, "/dev/stderr": 2, "/dev/fd/2": 2}
 _LINE_END = re.compile(r"(?<!\r)\r++\n")  # a file that was converted twice has two returns

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.build import build_network, restate
-from sbb_lrqc.formats.case import Case, one_line
-from sbb_lrqc.formats.currents import with_named_currents
-from sbb_lrqc.formats.fields import standardise
 from sbb_lrqc.formats.files import decode, read_bytes
-from sbb_lrqc.formats.matfile import read_mat
-from sbb_lrqc.formats.matlab.evaluate import evaluate
-from sbb_lrqc.formats.matlab.tokens import MatlabError
 from sbb_lrqc.formats.names import find_case, short_name
-from sbb_lrqc.formats.pandapower.convert import read_net
-from sbb_lrqc.formats.pandapower.tables import from_object, from_saved, is_pandapower, is_saved_net
-from sbb_lrqc.formats.powermodels import read_dict, read_json
-from sbb_lrqc.formats.psse.convert import read_psse
-from sbb_lrqc.formats.pypower.evaluate import read_pypower
-from sbb_lrqc.formats.tightened import with_commented_tightening
-from sbb_lrqc.formats.unmodelled import ignore_names, is_ignored
+from sbb_lrqc.formats.readers.matfile import read_mat
+from sbb_lrqc.formats.readers.matlab.evaluate import evaluate
+from sbb_lrqc.formats.readers.matlab.tokens import MatlabError
+from sbb_lrqc.formats.readers.pandapower.convert import read_net
+from sbb_lrqc.formats.readers.pandapower.tables import from_object, from_saved, is_pandapower, is_saved_net
+from sbb_lrqc.formats.readers.powermodels import read_dict, read_json
+from sbb_lrqc.formats.readers.psse.convert import read_psse
+from sbb_lrqc.formats.readers.pypower.evaluate import read_pypower
+from sbb_lrqc.formats.tables.build import build_network, restate
+from sbb_lrqc.formats.tables.case import Case, one_line
+from sbb_lrqc.formats.tables.currents import with_named_currents
+from sbb_lrqc.formats.tables.fields import standardise
+from sbb_lrqc.formats.tables.unmodelled import ignore_names, is_ignored
+from sbb_lrqc.formats.writing.tightened import with_commented_tightening
 from sbb_lrqc.network.model import Network
 
 Reader = Callable[[str, str, str], Case]  # from a file's text, the case's name, and what to call the file

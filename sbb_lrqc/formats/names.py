@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 
 SUITES = ("small", "medium", "large", "congested", "huge")
 

@@ -8,10 +8,10 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.multipliers import Multipliers
 from sbb_lrqc.network.point import angle_limits
 from sbb_lrqc.network.topology import bus_pairs
-from sbb_lrqc.nlp.problem import Problem
+from sbb_lrqc.nlp.program import NonlinearProgram
 
 
-def limit_multipliers(network: Network, problem: Problem, end: Iterate) -> Multipliers:
+def limit_multipliers(network: Network, problem: NonlinearProgram, end: Iterate) -> Multipliers:
     """For the solution `end` of `ac_problem` without a box."""
     equations, size, branches = problem.equations, len(network.buses), network.branches
     arcs, pattern, duals = equations.arcs(end.x), equations.jacobian_pattern, end.multipliers

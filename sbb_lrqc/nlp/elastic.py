@@ -11,7 +11,7 @@ from sbb_lrqc.network.box import Interval
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.nlp.ipopt import run_ipopt
-from sbb_lrqc.nlp.problem import Problem, ac_problem, joined, to_point, to_vector
+from sbb_lrqc.nlp.program import NonlinearProgram, ac_problem, joined, to_point, to_vector
 from sbb_lrqc.nlp.solve import ITERATIONS
 from sbb_lrqc.nlp.starts import no_load_start
 
@@ -35,7 +35,7 @@ def nearest_point(
     return to_point(network, end.x, end.multipliers), end.x[-size:]
 
 
-def _loosened(network: Network, problem: Problem) -> Problem:
+def _loosened(network: Network, problem: NonlinearProgram) -> NonlinearProgram:
     """Bounds on V and the outputs become rows, and every row but the balances gains slack on both sides."""
     size, variables = len(network.buses), len(problem.linear)
     moved = slice(size, 2 * size + 2 * len(network.generators))
@@ -51,14 +51,16 @@ def _loosened(network: Network, problem: Problem) -> Problem:
     return _with_columns(problem, sparse.hstack([slack, -slack]), np.ones(2 * slack.shape[1]), np.inf)
 
 
-def _with_shedding(network: Network, problem: Problem, most: float) -> Problem:
+def _with_shedding(network: Network, problem: NonlinearProgram, most: float) -> NonlinearProgram:
     demand = network.buses.demand
     shape = problem.matrix.shape[0], len(demand)
     relief = sparse.diags_array([-demand.real, -demand.imag], offsets=[0, -len(demand)], shape=shape)
     return _with_columns(problem, relief, abs(demand), most * (demand != 0))
 
 
-def _with_columns(problem: Problem, columns: sparse.sparray, prices: Floats, upper: Floats | float) -> Problem:
+def _with_columns(
+    problem: NonlinearProgram, columns: sparse.sparray, prices: Floats, upper: Floats | float
+) -> NonlinearProgram:
     zeros = np.zeros(len(prices))
     return replace(
         problem,

@@ -1,4 +1,4 @@
-"""Runs Ipopt on a `Problem`: silently, within a budget, and from any thread."""
+"""Runs Ipopt on a `NonlinearProgram`: silently, within a budget, and from any thread."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from sbb_lrqc.ipopt.library import Iterate
 from sbb_lrqc.ipopt.running import minimise_in_turn
 from sbb_lrqc.network.model import UNLIMITED
 from sbb_lrqc.nlp.equations import Arcs
-from sbb_lrqc.nlp.problem import Problem
+from sbb_lrqc.nlp.program import NonlinearProgram
 
 OPTIONS: dict[str, str | int | float] = {
     "tol": 1e-8,
@@ -32,9 +32,9 @@ LARGER_OPTIONS: dict[str, str | int | float] = OPTIONS | {
 
 
 class Callbacks:
-    """A `Problem` as Ipopt sees it, with only the rows that are `kept`."""
+    """A `NonlinearProgram` as Ipopt sees it, with only the rows that are `kept`."""
 
-    def __init__(self, problem: Problem, budget: Budget, kept: Bools) -> None:
+    def __init__(self, problem: NonlinearProgram, budget: Budget, kept: Bools) -> None:
         self._problem, self._equations, self._budget = problem, problem.equations, budget
         self._squared, self._matrix = np.flatnonzero(problem.quadratic), problem.matrix.tocsr()
         self._last: tuple[bytes, Arcs] | None = None
@@ -81,7 +81,7 @@ class Callbacks:
 
 
 def run_ipopt(
-    problem: Problem, x: Floats, budget: Budget, watched: Bools | bool = True, **options: str | int | float
+    problem: NonlinearProgram, x: Floats, budget: Budget, watched: Bools | bool = True, **options: str | int | float
 ) -> Iterate | None:
     """Ipopt's last iterate from `x`, on the `watched` rows; None if the budget ran out before it could start."""
     options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | options
@@ -93,7 +93,7 @@ def run_ipopt(
     return end and end._replace(multipliers=callbacks.on_all_rows(end.multipliers))
 
 
-def _live_rows(problem: Problem) -> Bools:
+def _live_rows(problem: NonlinearProgram) -> Bools:
     """Rows that no variable can move would make the Jacobian singular. The check sees to them."""
     rows, columns = problem.structure
     return np.bincount(rows[problem.bounds.width[columns] > 0], minlength=len(problem.limits.lower)) > 0

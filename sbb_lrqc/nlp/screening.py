@@ -5,13 +5,13 @@ import numpy as np
 from sbb_lrqc.arrays import Bools
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint, branch_loading, mismatch
-from sbb_lrqc.nlp.problem import Problem
+from sbb_lrqc.nlp.program import NonlinearProgram
 
 NEAR = 0.5  # the share of a limit from which it is watched, and of the demand that a warm start may leave unbalanced
 NARROW = np.radians(50)  # PGLib's usual range of 60° seldom binds, and its small ones mostly do
 
 
-def watched_rows(network: Network, problem: Problem, start: OperatingPoint) -> Bools:
+def watched_rows(network: Network, problem: NonlinearProgram, start: OperatingPoint) -> Bools:
     """All rows but the limits that are far from binding at `start`. A cold start says nothing about flows."""
     equations, watched = problem.equations, np.ones(len(problem.limits.lower), bool)
     if abs(mismatch(network, start)).sum() < NEAR * abs(network.buses.demand).sum():

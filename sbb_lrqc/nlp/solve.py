@@ -11,7 +11,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, cost, max_violation
 from sbb_lrqc.nlp.duals import limit_multipliers
 from sbb_lrqc.nlp.ipopt import run_ipopt
-from sbb_lrqc.nlp.problem import ac_problem, to_point, to_vector
+from sbb_lrqc.nlp.program import ac_problem, to_point, to_vector
 from sbb_lrqc.nlp.screening import watched_rows
 from sbb_lrqc.nlp.starts import start_sequence
 

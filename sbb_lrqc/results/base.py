@@ -8,10 +8,10 @@ from typing import Any, ClassVar
 
 from sbb_lrqc._version import __version__
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.files import write_atomic
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.pandapower.results import fill_results
+from sbb_lrqc.formats.readers.pandapower.results import fill_results
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.results.codec import UNSAVED, encode

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 
 _WRITTEN = {".m": "a MATPOWER case", ".json": "JSON", ".html": "an HTML page"}
 # Any other ending, such as .txt or none, promises nothing.

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import FORMAT
 from sbb_lrqc.results.bound import BoundResult
 from sbb_lrqc.results.codec import decode

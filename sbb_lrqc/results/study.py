@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import Result, Rows
 from sbb_lrqc.results.codec import encode
 from sbb_lrqc.results.status import Status

@@ -13,8 +13,8 @@ from types import NoneType
 from typing import Any, Self, get_args, get_type_hints
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.case import one_line
 from sbb_lrqc.formats.files import check_writable, write_atomic
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.study_row import Setting, StudyRow, setting_of
 from sbb_lrqc.results.text import DOWN, NEAREST, UP, significant
 

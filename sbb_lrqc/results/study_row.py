@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from sbb_lrqc.formats.case import one_line
+from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import gap_of
 from sbb_lrqc.results.status import ENDINGS, Status
 from sbb_lrqc.results.text import UP, gap_text, money

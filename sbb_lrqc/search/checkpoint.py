@@ -17,7 +17,7 @@ from sbb_lrqc._version import __version__
 from sbb_lrqc.arrays import Ints
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import check_writable, write_atomic
-from sbb_lrqc.formats.psse.earlier import earlier_reading
+from sbb_lrqc.formats.readers.psse.earlier import earlier_reading
 from sbb_lrqc.network.multipliers import Multipliers
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, cost, max_violation
 from sbb_lrqc.nlp.solve import Candidate

@@ -11,7 +11,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Ints
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.formats.write import with_limits
+from sbb_lrqc.formats.writing.matpower import with_limits
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.solve import Candidate, first_point

@@ -2,8 +2,8 @@
 
     python -m scripts.checks.faults [WORD...]
 
-The faults are in faults.toml, and words choose some by name. They are planted in a scratch copy, where the tests must
-first pass. The exit code is 1 if a fault is missed, or if its text is no longer in the source.
+The faults are listed in planted/, and words choose some by name. Each puts `wrong` in place of `right`, in a scratch
+copy where its `test` must first pass. The exit code is 1 if a fault is missed, or if the source no longer has its text.
 """
 
 import os
@@ -51,7 +51,8 @@ def main() -> int:
     parser = parser_for(__doc__)
     parser.add_argument("words", nargs="*", metavar="WORD")
     words = parser.parse_args().words
-    listed = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+    lists = sorted(Path(__file__).with_name("planted").glob("*.toml"))
+    listed = tomllib.loads("\n".join(path.read_text(encoding="utf-8") for path in lists))
     faults = [Fault(name, **parts) for name, parts in listed.items() if not words or any(w in name for w in words)]
     if not faults:
         parser.error("no fault has such a name")

@@ -15,9 +15,9 @@ import time
 from pathlib import Path
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.columns import Branch, Bus
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.names import pglib_cases
+from sbb_lrqc.formats.tables.columns import Branch, Bus
 from sbb_lrqc.network.model import Network
 
 

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from sbb_lrqc import load
-from sbb_lrqc.formats.columns import Branch, Bus, Gen
+from sbb_lrqc.formats.tables.columns import Branch, Bus, Gen
 
 MEASURE = """
 import re, sys, time

@@ -10,7 +10,7 @@ import sbb_lrqc
 from sbb_lrqc.checker.equations import Equations
 from sbb_lrqc.checker.existence import Guess, enclose
 from sbb_lrqc.checker.verdict import exact_point
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import cost, max_violation
 from tests.cases import featured_case, fitted, small_case
 from tests.certificate.test_certificates import awkward_cases

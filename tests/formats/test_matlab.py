@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.matlab.evaluate import evaluate
+from sbb_lrqc.formats.readers.matlab.evaluate import evaluate
 from tests.cases import THREE_BUS, load_text
 
 # Each leaves its result in x. Octave gives the same values.

@@ -14,8 +14,8 @@ import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.pandapower.results import fill_results
-from sbb_lrqc.formats.write import write_case
+from sbb_lrqc.formats.readers.pandapower.results import fill_results
+from sbb_lrqc.formats.writing.matpower import write_case
 from sbb_lrqc.nlp.solve import solve_local
 from sbb_lrqc.nlp.starts import flat_start
 from tests.cases import load_text

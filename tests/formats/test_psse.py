@@ -6,7 +6,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import mismatch
 from tests.cases import load_text
 

@@ -92,7 +92,7 @@ def test_column_names(tmp_path):
 )
 def test_refusals(tmp_path, monkeypatch, more, cause):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sbb_lrqc.formats.pypower.evaluate.MAX_WORK", 1_000_000)
+    monkeypatch.setattr("sbb_lrqc.formats.readers.pypower.evaluate.MAX_WORK", 1_000_000)
     with pytest.raises(InputError, match=cause):
         load_text(tmp_path, CASE.replace("# more", more), "c.py")
     assert not (tmp_path / "ran").exists()

@@ -3,7 +3,7 @@
 import pytest
 
 import sbb_lrqc
-from sbb_lrqc.formats.tightened import CHANGED
+from sbb_lrqc.formats.writing.tightened import CHANGED
 from tests.cases import load_text, triangle
 
 QUICK = {"relaxation": "qc", "rounds": 1, "workers": 1}

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy import sparse
 
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.columns import Branch, Bus, Gen
 from sbb_lrqc.formats.files import check_writable, write_atomic
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.write import with_limits, write_case
+from sbb_lrqc.formats.tables.columns import Branch, Bus, Gen
+from sbb_lrqc.formats.writing.matpower import with_limits, write_case
 from sbb_lrqc.network.point import OperatingPoint, branch_flows
 from tests.cases import THREE_BUS, load_text, random_case, random_network
 

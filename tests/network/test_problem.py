@@ -9,8 +9,8 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc import InputError, load, write_case
-from sbb_lrqc.formats.columns import Bus, Gen
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.tables.columns import Bus, Gen
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import branch_flows, branch_loading, max_violation
 from sbb_lrqc.network.violations import worst_violation
 from tests.cases import featured_case, small_case, triangle

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sbb_lrqc
-from sbb_lrqc.formats.columns import Branch, Bus, Gen
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.tables.columns import Branch, Bus, Gen
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import branch_flows, max_violation
 from tests.cases import BASE, random_case
 

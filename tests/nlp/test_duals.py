@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.formats.columns import COLUMNS
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.formats.write import write_case
+from sbb_lrqc.formats.tables.columns import COLUMNS
+from sbb_lrqc.formats.writing.matpower import write_case
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.multipliers import Multipliers
 from sbb_lrqc.network.topology import bus_pairs

@@ -15,7 +15,7 @@ from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.point import OperatingPoint, branch_flows, mismatch
 from sbb_lrqc.nlp import ipopt, solve
 from sbb_lrqc.nlp.multistart import multistart
-from sbb_lrqc.nlp.problem import ac_problem, to_vector
+from sbb_lrqc.nlp.program import ac_problem, to_vector
 from sbb_lrqc.nlp.solve import first_point, solve_local
 from sbb_lrqc.nlp.starts import flat_start, level_start, pairs_and_forest, random_start, start_from
 from tests.cases import featured_case, random_network

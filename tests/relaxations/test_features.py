@@ -7,7 +7,7 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.formats.write import case_point
+from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.model import OBJECTIVES
 from sbb_lrqc.network.point import cost, max_violation
 from sbb_lrqc.nlp.solve import first_point

@@ -1,0 +1,1 @@
+"""One reader for each format. Each gives MATPOWER's fields."""

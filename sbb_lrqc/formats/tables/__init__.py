@@ -1,0 +1,1 @@
+"""From MATPOWER's fields to a checked network, and changes to those fields."""

@@ -1,0 +1,1 @@
+"""Cases as files: as they came, solved, or with tighter limits."""
