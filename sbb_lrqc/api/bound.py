@@ -12,16 +12,14 @@ from sbb_lrqc.api.shared import CaseLike, allowed_seconds, boundable, case_field
 from sbb_lrqc.api.signals import exit_if_terminated
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.quality import constraint_violation, distance_to_local
 from sbb_lrqc.nlp.solve import Candidate, first_point
 from sbb_lrqc.nlp.starts import flat_start, start_from
-from sbb_lrqc.relaxations.catalogue import BLOCKS
 from sbb_lrqc.relaxations.layout import Layout
-from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.options import RelaxationOptions
-from sbb_lrqc.relaxations.polar import angle_links
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.relaxations.sweep import ROTATED, swept
 from sbb_lrqc.results.bound import BoundResult
@@ -66,7 +64,7 @@ class _Bounding:
         network, options = self._network, self._options
         best = self._best = first_point(network, budget.part(0.4))
         began = time.monotonic()
-        layout = Layout(network, swept(network, options, budget.part(0.8)))
+        layout = Layout.of(network, swept(network, options, budget.part(0.8)))
         relaxation = Relaxation.chosen(layout, layout.box)
         start = best.point if best else flat_start(network)
         answer = relaxation.solve(budget, near=best.cost if best else None, start=start)
@@ -81,7 +79,7 @@ class _Bounding:
         if budget.expired:
             return self.result(Status.TIME_LIMIT)
         if np.isfinite(answer.x).all():
-            self._found |= _relaxed(relaxation.model, answer.x, best, self._given["quality"], budget)
+            self._found |= _relaxed(relaxation, answer.x, best, self._given["quality"], budget)
         return self.result(Status.BOUNDED)
 
     def result(self, status: Status) -> BoundResult:
@@ -94,11 +92,14 @@ class _Bounding:
         )
 
 
-def _relaxed(m: Lifted, x: Floats, best: Candidate | None, quality: bool, budget: Budget) -> dict[str, Any]:
+def _relaxed(
+    relaxation: Relaxation, x: Floats, best: Candidate | None, quality: bool, budget: Budget
+) -> dict[str, Any]:
     """The relaxed solution, and how far it is from being an operating point."""
+    m = relaxation.model
     network, pairs = m.network, m.layout.pairs
-    position = m.position(x, polar=angle_links in BLOCKS[m.layout.options.relaxation])
-    vm, theta = np.split(position[: m.box.buses + m.box.pairs], [m.box.buses])
+    position = m.position(x, polar=relaxation.polar)
+    vm, theta = position[m.box.axes.span(VM)], position[m.box.axes.span(THETA)]
     point = start_from(network, vm, theta, m.pg.value(x), m.qg.value(x))
     sent, received = np.split(m.ends.power.value(x), 2)
     # |W_ij − V_i V_j*|: the variable that stands for a product, against the product.

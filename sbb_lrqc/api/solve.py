@@ -72,7 +72,7 @@ def solve(
         chosen = swept(network, options, Budget(seconds / 4, interrupted))
         # A search of low rank needs no fill-in pairs, but keeps those that a checkpoint and its steps have limits on.
         filled = resume and checkpoint is not None and has_fill_in(checkpoint)
-        problem = Problem(network, chosen, Layout(replace(network, source={}), chosen) if filled else None)
+        problem = Problem(network, chosen, Layout.of(replace(network, source={}), chosen) if filled else None)
         saved = None if checkpoint is None else Checkpoint(os.fspath(checkpoint), problem.layout)
         if saved and resume:
             tree = saved.read(gap)

@@ -58,7 +58,7 @@ def tighten(
     options, seconds, network = relaxation_of(given), allowed_seconds(time_limit), boundable(network)
     start = time.monotonic()
     with catch_interrupts(raise_on_interrupt) as interrupted:
-        layout = Layout(replace(network, source={}), swept(network, options, Budget(seconds / 4, interrupted)))
+        layout = Layout.of(replace(network, source={}), swept(network, options, Budget(seconds / 4, interrupted)))
         with open_executor(
             layout, workers=workers, ray=ray, cancelled=interrupted, engines=[options.engine]
         ) as executor:

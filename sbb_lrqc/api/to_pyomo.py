@@ -12,6 +12,7 @@ from sbb_lrqc.export.ac import Model, ac_model
 from sbb_lrqc.export.relaxed import relaxed_model
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.relaxations.catalogue import BLOCKS
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -45,7 +46,7 @@ def to_pyomo(
         raise InputError(f"formulation must be one of {', '.join(FORMULATIONS)}, not {formulation!r}")
     network = load(network)
     options = RelaxationOptions(formulation if formulation in BLOCKS else "soc", segments, tangents, rotation)
-    layout = Layout(network, swept(network, options, Budget()))
+    layout = Layout.of(network, swept(network, options, Budget()))
     box = _narrowed(layout, vm_bounds or {}, angle_bounds or {})
     if formulation in BLOCKS:
         return relaxed_model(Relaxation.of(layout, box, BLOCKS[formulation]))
@@ -61,12 +62,11 @@ def _narrowed(layout: Layout, vm: Limits, angles: Limits) -> Box:
             if label not in known:
                 raise InputError(f"{network.name} has no {kind} {label} in service")
             if kind == "bus":
-                box = box.narrowed(known[label], lower, upper)
+                box = box.narrowed(box.axes.index(VM, known[label]), lower, upper)
             else:
                 sign = pairs.sign[known[label]]
-                box = box.narrowed(
-                    box.buses + pairs.of_branch[known[label]], *np.radians([lower, upper])[::sign] * sign
-                )
+                angle = box.axes.index(THETA, pairs.of_branch[known[label]])
+                box = box.narrowed(angle, *np.radians([lower, upper])[::sign] * sign)
             if box.empty or not lower <= upper:
                 raise InputError(f"the limits ({lower}, {upper}) leave no room at {kind} {label}")
     return box

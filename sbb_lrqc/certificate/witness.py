@@ -49,7 +49,7 @@ class Evidence:
         limits = _limits(self.origin)
         for step in self.steps:
             limits = step.cuts.applied(limits)
-        return Box(limits[0], limits[1], self.origin.buses)
+        return Box(limits[0], limits[1], self.origin.axes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Collects blocks of variables and rows, and assembles them into a Program."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,6 +21,7 @@ class Variables:
     upper: Floats
     imposes_lower: bool
     imposes_upper: bool
+    over: Any  # the caller's note of what the tags count
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Rows:
     cones: Cones
     entries: Affine
     hidden: Floats | float  # the size of terms that cancelled before they reached `entries`
+    meaning: Any  # the caller's note of what they stand for
 
     @property
     def tags(self) -> Ints:
@@ -40,10 +43,16 @@ class Builder:
         self.columns = 0
 
     def add_variables(
-        self, name: str, tags: Ints, lower: Floats, upper: Floats, impose: tuple[bool, bool] = (True, True)
+        self,
+        name: str,
+        tags: Ints,
+        lower: Floats,
+        upper: Floats,
+        impose: tuple[bool, bool] = (True, True),
+        over: Any = None,
     ) -> Affine:
         """Variables whose bounds hold at every point of interest. `impose` names the sides that engines need."""
-        self.variables.append(Variables(name, tags, lower, upper, *impose))
+        self.variables.append(Variables(name, tags, lower, upper, *impose, over))
         self.columns += len(tags)
         return Affine.of(np.arange(self.columns - len(tags), self.columns))
 
@@ -53,32 +62,35 @@ class Builder:
         self.rows += rows
         self.columns += sum(len(block.tags) for block in variables)
 
-    def zero(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0) -> None:
-        self._add(name, Kind.ZERO, tags, entries, hidden)
+    def zero(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0, meaning: Any = None) -> None:
+        self._add(name, Kind.ZERO, tags, entries, hidden, meaning)
 
-    def nonnegative(self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0) -> None:
-        self._add(name, Kind.NONNEGATIVE, tags, entries, hidden)
+    def nonnegative(
+        self, name: str, tags: Ints, entries: Affine, hidden: Floats | float = 0.0, meaning: Any = None
+    ) -> None:
+        self._add(name, Kind.NONNEGATIVE, tags, entries, hidden, meaning)
 
-    def norm_at_most(self, name: str, tags: Ints, limit: Affine, *parts: Affine) -> None:
+    def norm_at_most(self, name: str, tags: Ints, limit: Affine, *parts: Affine, meaning: Any = None) -> None:
         """‖parts‖ ≤ limit."""
         by_cone = np.arange((1 + len(parts)) * len(tags)).reshape(1 + len(parts), len(tags)).T.ravel()
-        self._add(name, Kind.SECOND_ORDER, tags, Affine.join([limit, *parts])[by_cone], 0.0)
+        self._add(name, Kind.SECOND_ORDER, tags, Affine.join([limit, *parts])[by_cone], 0.0, meaning)
 
-    def squares_at_most(self, name: str, tags: Ints, a: Affine, b: Affine, *parts: Affine) -> None:
+    def squares_at_most(self, name: str, tags: Ints, a: Affine, b: Affine, *parts: Affine, meaning: Any = None) -> None:
         """Σ parts² ≤ a · b, with a, b ≥ 0."""
-        self.norm_at_most(name, tags, (a + b) / 2, (a - b) / 2, *parts)
+        self.norm_at_most(name, tags, (a + b) / 2, (a - b) / 2, *parts, meaning=meaning)
 
-    def semidefinite(self, name: str, tags: Ints, order: int, entries: Affine) -> None:
+    def semidefinite(self, name: str, tags: Ints, order: int, entries: Affine, meaning: Any = None) -> None:
         """Hermitian matrices ⪰ 0. For each, `entries` holds the complex entry at each place of `packing`."""
-        self._add(name, Kind.HERMITIAN, tags, (entries * np.tile(packing(order)[2], len(tags))).real, 0.0)
+        self._add(name, Kind.HERMITIAN, tags, (entries * np.tile(packing(order)[2], len(tags))).real, 0.0, meaning)
 
-    def gram(self, name: str, gram: Gram, variables: Affine) -> None:
+    def gram(self, name: str, gram: Gram, variables: Affine, meaning: Any = None) -> None:
         """These plain variables are the values of `gram`. A program may have one such cone, and no Hermitian one."""
-        self.rows.append(Rows(Cones(name, Kind.GRAM, len(variables), 1, gram=gram), variables, 0.0))
+        self.rows.append(Rows(Cones(name, Kind.GRAM, len(variables), 1, gram=gram), variables, 0.0, meaning))
 
-    def _add(self, name: str, kind: Kind, tags: Ints, entries: Affine, hidden: Floats | float) -> None:
+    def _add(self, name: str, kind: Kind, tags: Ints, entries: Affine, hidden: Floats | float, meaning: Any) -> None:
         if len(tags):
-            self.rows.append(Rows(Cones(name, kind, len(entries) // len(tags), len(tags), tags), entries, hidden))
+            cones = Cones(name, kind, len(entries) // len(tags), len(tags), tags)
+            self.rows.append(Rows(cones, entries, hidden, meaning))
 
     def assemble(self) -> Program:
         lower = np.concatenate([block.lower for block in self.variables])

@@ -11,16 +11,11 @@ from pyomo.core.expr.numeric_expr import LinearExpression
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.conic.affine import Affine
-from sbb_lrqc.conic.cones import Kind, spans
+from sbb_lrqc.conic.cones import Kind
 from sbb_lrqc.export.ac import Model, indexed_model
+from sbb_lrqc.network.coordinates import Element
 from sbb_lrqc.relaxations.lifted import Lifted
 from sbb_lrqc.relaxations.relaxation import Relaxation
-
-# What the tags of each block count. Any other block's tags are pairs.
-_BUSES = ("w", "vm", "va", "active_balance", "reactive_balance", "voltage_square", "voltage_secant")
-_GENERATORS = ("pg", "qg", "power_factor", "capability_lower", "capability_upper")
-_OUTPUTS = ("square", "piecewise", "quadratic_cost", "piecewise_cost")
-_ENDS = ("thermal_limit", "ampacity", "current_limit", "current_cap")
 
 
 def relaxed_model(relaxation: Relaxation) -> Model:
@@ -34,8 +29,8 @@ def relaxed_model(relaxation: Relaxation) -> Model:
         terms = slice(matrix.indptr[r], matrix.indptr[r + 1])
         return _linear(x, matrix.indices[terms], matrix.data[terms], offset[r])
 
-    for rows, (run, span) in zip(lifted.rows, spans(program.cones), strict=True):
-        keys = _keys(m, run.name, rows.tags)
+    for meaning, rows, span in relaxation.explained():
+        run, keys = rows.cones, _keys(m, meaning.over, rows.tags)
         firsts = dict(zip(keys, range(span.start, span.stop, run.size), strict=True))
         if run.kind is Kind.SECOND_ORDER:
             _cone(m, run.name, {key: [row(r + k) for k in range(run.size)] for key, r in firsts.items()})
@@ -56,10 +51,9 @@ def _variables(m: Model, relaxation: Relaxation) -> list[Any]:
     fixed = program.lower == program.upper
     lower = np.where(program.imposes_lower | fixed, program.lower, -np.inf).tolist()
     upper = np.where(program.imposes_upper | fixed, program.upper, np.inf).tolist()
-    used = np.bincount(program.matrix.indices, minlength=len(lower)) > 0
     for block in relaxation.model.variables:
-        keys, start = _keys(m, block.name, block.tags), len(x)
-        if block.name in ("vm", "va", "theta") and not used[start : start + len(keys)].any():
+        keys, start = _keys(m, block.over or Element.PAIR, block.tags), len(x)
+        if keys and not block.imposes_lower and not program.used[start : start + len(keys)].any():  # such as V in `soc`
             x += [None] * len(keys)
             continue
         variable = pyo.Var(keys, bounds={key: (lower[start + k], upper[start + k]) for k, key in enumerate(keys)})
@@ -103,15 +97,18 @@ def _linear(x: list[Any], columns: Ints, coefs: Floats, constant: float) -> Any:
     )
 
 
-def _keys(m: Model, name: str, tags: Ints) -> list[Any]:
+def _keys(m: Model, over: Element, tags: Ints) -> list[Any]:
     """Each tag's label in the case file, with a running number if a tag repeats."""
-    labels: list[Any] = list(m.buses if name in _BUSES else m.generators if name in _GENERATORS else m.pairs)
-    if name in _OUTPUTS:
-        labels = [(part, row) for part in "pq" for row in m.generators]
-    elif name in _ENDS:
-        labels = [(row, end) for end in ("from", "to") for row in m.branches]
-    elif name == "dc_balance":
-        labels = list(m.dclines)
+    labels: list[Any] = list(
+        {
+            Element.BUS: m.buses,
+            Element.PAIR: m.pairs,
+            Element.END: ((row, end) for end in ("from", "to") for row in m.branches),
+            Element.GENERATOR: m.generators,
+            Element.OUTPUT: ((part, row) for part in "pq" for row in m.generators),
+            Element.DCLINE: m.dclines,
+        }[over]
+    )
     if len(set(tags.tolist())) == len(tags):
         return [labels[tag] for tag in tags]
     numbers: defaultdict[int, Iterator[int]] = defaultdict(count)

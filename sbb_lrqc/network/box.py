@@ -7,8 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.network.coordinates import FAMILIES, RATIO, THETA, VM, Axes, Family
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Forest, Pairs
+
+# Each new limit steps back this far. That covers the rounding in reading it, and leaves the box an interior.
+BACKOFF = 1e-6
 
 
 class Interval(NamedTuple):
@@ -36,41 +40,51 @@ def whole_turns(walks: sparse.csr_array, steps: Interval, theta: Interval) -> tu
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds on the coordinates [V of each bus, θ of each pair, ratio of each pair], in one vector.
-
-    A pair's ratio is V_target / V_source, held as its arctangent so that it stays finite. On a short line it is known
-    far better than either voltage, and with θ it fixes the flow per unit of V².
-
-    The network's own pairs come first. The search adds fill-in pairs, which share a clique but no branch.
-    """
+    """Limits on each family of coordinates, in one vector."""
 
     lower: Floats
     upper: Floats
-    buses: int
+    axes: Axes
 
     @classmethod
     def of(cls, network: Network, pairs: Pairs) -> Self:
         """The case's own limits."""
-        vmin, vmax, i, j = network.buses.vmin, network.buses.vmax, pairs.source, pairs.target
-        lower = np.concatenate([vmin, pairs.lower, np.arctan2(vmin[j], vmax[i])])
-        upper = np.concatenate([vmax, pairs.upper, np.arctan2(vmax[j], vmin[i])])
-        return cls(lower, upper, len(network.buses))
+        lower, upper = zip(*(family.limits(network, pairs) for family in FAMILIES), strict=True)
+        return cls(np.concatenate(lower), np.concatenate(upper), Axes(FAMILIES, tuple(map(len, lower))))
 
-    @property
-    def pairs(self) -> int:
-        return (len(self.lower) - self.buses) // 2
+    def __getitem__(self, family: Family) -> Interval:
+        span = self.axes.span(family)
+        return Interval(self.lower[span], self.upper[span])
 
     @property
     def vm(self) -> Interval:
-        return Interval(self.lower, self.upper).at(slice(self.buses))
+        return self[VM]
 
     @property
     def theta(self) -> Interval:
-        return Interval(self.lower, self.upper).at(slice(self.buses, self.buses + self.pairs))
+        return self[THETA]
 
     @property
     def ratio(self) -> Interval:
-        return Interval(self.lower, self.upper).at(slice(self.buses + self.pairs, None))
+        return self[RATIO]
+
+    @property
+    def buses(self) -> int:
+        return self.axes.count(VM)
+
+    @property
+    def pairs(self) -> int:
+        return self.axes.count(THETA)
+
+    @property
+    def width(self) -> Floats:
+        return self.upper - self.lower
+
+    @property
+    def sideless(self) -> Bools:
+        """The angles that span more than half a turn, so that a solve cannot aim at one of their limits."""
+        periodic = np.repeat([family.periodic for family in self.axes.families], self.axes.counts)
+        return periodic & (self.width > np.pi)
 
     @property
     def empty(self) -> bool:
@@ -81,25 +95,17 @@ class Box:
         low, high = self.lower.copy(), self.upper.copy()
         np.maximum.at(low, index, lower)
         np.minimum.at(high, index, upper)
-        return Box(low, high, self.buses)
+        return Box(low, high, self.axes)
+
+    def emptied(self) -> "Box":
+        return self.narrowed(0, np.inf, -np.inf)
 
     def halves(self, index: int, value: float) -> tuple["Box", "Box"]:
         return self.narrowed(index, -np.inf, value), self.narrowed(index, value, np.inf)
 
-    def with_pairs(self, source: Ints, target: Ints) -> "Box":
-        """This box and more pairs, with no limits of their own. Their θ holds modulo 2π."""
-        vm, turn = self.vm, np.full(len(source), np.pi)
-        lower = np.r_[
-            vm.lower, self.theta.lower, -turn, self.ratio.lower, np.arctan2(vm.lower[target], vm.upper[source])
-        ]
-        upper = np.r_[
-            vm.upper, self.theta.upper, turn, self.ratio.upper, np.arctan2(vm.upper[target], vm.lower[source])
-        ]
-        return Box(lower, upper, self.buses)
-
     def first_pairs(self, count: int) -> "Box":
-        kept = np.r_[: self.buses + count, self.buses + self.pairs + np.arange(count)]
-        return Box(self.lower[kept], self.upper[kept], self.buses)
+        kept = self.axes.of_pairs(np.arange(count))
+        return Box(self.lower[kept], self.upper[kept], self.axes.with_pairs(count))
 
     def windings(self, pairs: Pairs, forest: Forest) -> tuple[Floats, Bools]:
         """For each pair, the k in θ_source − θ_target = θ + 2πk, and whether the box leaves no other.
@@ -123,4 +129,4 @@ class Box:
         return self.lower.tobytes() + self.upper.tobytes()
 
     def __and__(self, other: "Box") -> "Box":
-        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), self.buses)
+        return Box(np.maximum(self.lower, other.lower), np.minimum(self.upper, other.upper), self.axes)

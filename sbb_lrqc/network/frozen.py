@@ -32,5 +32,9 @@ class Table(Frozen):
     def columns(self) -> list[NDArray[Any]]:
         return [getattr(self, column.name) for column in fields(self)]
 
+    def named(self, names: str) -> list[NDArray[Any]]:
+        """Some columns, whose names are set apart by spaces."""
+        return [getattr(self, name) for name in names.split()]
+
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

@@ -121,6 +121,13 @@ class Segments(Table):
     slope: Floats
     intercept: Floats
 
+    def heights(self, outputs: Floats) -> Floats:
+        """The cost of each output that has segments, in the order of the outputs."""
+        pieced, piece_of = np.unique(self.output, return_inverse=True)
+        heights = np.full(len(pieced), -np.inf)
+        np.maximum.at(heights, piece_of, self.slope * outputs[self.output] + self.intercept)
+        return heights
+
 
 @dataclass(frozen=True, eq=False)
 class Couplings(Table):
@@ -214,19 +221,25 @@ class Network(Frozen):
         return digest.hexdigest()
 
     def _hashed(self) -> Iterator[tuple[str, list[NDArray[Any]]]]:
-        """MATPOWER's basic model, and then, under a label, each further feature that is in use."""
+        """MATPOWER's basic model, and then, under a label, each further feature that is in use.
+
+        The columns are named here, so that a table can gain or reorder its own without changing any hash.
+        """
         branches, rated = self.branches, self.branches.rated
         # Where no limit sees it, a shunt on a branch makes the same problem as one on its bus.
         buses = replace(self.buses, shunt=self.buses.shunt + branches.shunts_by_bus(len(self.buses), ~rated))
-        *basic, current, shunt_from, shunt_to = branches.columns
-        yield from (("", columns) for columns in (buses.columns, self.generators.columns, basic))
-        yield from (("", table.columns) for table in (self.polynomials, self.segments, self.couplings))
-        if np.isfinite(current).any():
-            yield "currents", [current]
-        if shunt_from[rated].any() or shunt_to[rated].any():
-            yield "shunts", [shunt_from[rated], shunt_to[rated]]
+        yield "", buses.named("id demand shunt vmin vmax reference angle")
+        yield "", self.generators.named("row bus pmin pmax qmin qmax")
+        yield "", branches.named("row source target impedance charging tap rating angmin angmax")
+        yield "", self.polynomials.named("quadratic linear constant")
+        yield "", self.segments.named("output slope intercept")
+        yield "", self.couplings.named("generator p q lower upper")
+        if np.isfinite(branches.current).any():
+            yield "currents", [branches.current]
+        if branches.shunt_from[rated].any() or branches.shunt_to[rated].any():
+            yield "shunts", [branches.shunt_from[rated], branches.shunt_to[rated]]
         if len(self.dclines):
-            yield "dclines", self.dclines.columns
+            yield "dclines", self.dclines.named("row source target loss0 loss1")
         if self.objective != "cost":
             yield self.objective, [np.zeros(0)]
 

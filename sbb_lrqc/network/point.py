@@ -62,11 +62,9 @@ def mismatch(network: Network, point: OperatingPoint) -> Complexes:
 
 
 def cost(network: Network, point: OperatingPoint) -> float:
-    outputs, polynomials, segments = point.outputs, network.polynomials, network.segments
-    piecewise = np.full(len(outputs), -np.inf)
-    np.maximum.at(piecewise, segments.output, segments.slope * outputs[segments.output] + segments.intercept)
+    outputs, polynomials = point.outputs, network.polynomials
     smooth = (polynomials.quadratic * outputs + polynomials.linear) * outputs + polynomials.constant
-    return float(smooth.sum() + piecewise[np.unique(segments.output)].sum())
+    return float(smooth.sum() + network.segments.heights(outputs).sum())
 
 
 def residuals(network: Network, point: OperatingPoint) -> dict[str, Floats]:

@@ -1,6 +1,6 @@
 """Islands, bus pairs, and the spanning forest that gives angle differences their meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -32,6 +32,19 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.source)
+
+    def with_fill(self, source: Ints, target: Ints) -> "Pairs":
+        """With further pairs, which have no branch and no limits."""
+        turn = np.full(len(source), np.pi)
+        return replace(
+            self,
+            source=np.r_[self.source, source],
+            target=np.r_[self.target, target],
+            lower=np.r_[self.lower, -turn],
+            upper=np.r_[self.upper, turn],
+            limited=np.r_[self.limited, np.zeros(len(source), dtype=bool)],
+            lead=np.r_[self.lead, np.full(len(source), -1)],
+        )
 
 
 @dataclass(frozen=True, eq=False)

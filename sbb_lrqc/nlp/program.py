@@ -68,11 +68,8 @@ def ac_problem(network: Network, start: OperatingPoint, box: Box | None = None) 
 
 
 def to_vector(network: Network, point: OperatingPoint) -> Floats:
-    segments = network.segments
-    piecewise, owner = np.unique(segments.output, return_inverse=True)
-    costs = np.full(len(piecewise), -np.inf)
-    np.maximum.at(costs, owner, segments.slope * point.outputs[segments.output] + segments.intercept)
-    return np.concatenate([point.va, point.vm, point.outputs, costs / _cost_unit(network)])
+    costs = network.segments.heights(point.outputs) / _cost_unit(network)
+    return np.concatenate([point.va, point.vm, point.outputs, costs])
 
 
 def to_point(network: Network, x: Floats, multipliers: Floats) -> OperatingPoint:

@@ -3,23 +3,22 @@
 from collections.abc import Callable
 
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.relaxations.angles import sine_envelopes
-from sbb_lrqc.relaxations.cones import clique_cones, gram_cone, pair_cones
-from sbb_lrqc.relaxations.cuts import angle_wedges, lifted_cuts, product_bounds, ratio_cuts
-from sbb_lrqc.relaxations.injections import injection_cuts
+from sbb_lrqc.relaxations.constraints.balance import power_balance
+from sbb_lrqc.relaxations.constraints.cones import clique_cones, gram_cone, pair_cones
+from sbb_lrqc.relaxations.constraints.costs import cost_epigraphs
+from sbb_lrqc.relaxations.constraints.couplings import capability
+from sbb_lrqc.relaxations.constraints.currents import current_limits, sending_currents
+from sbb_lrqc.relaxations.constraints.hulls import arc_hulls, helix_hulls, rotated_hulls, trilinear_hulls
+from sbb_lrqc.relaxations.constraints.injections import injection_cuts
+from sbb_lrqc.relaxations.constraints.lifted_cuts import lifted_cuts
+from sbb_lrqc.relaxations.constraints.polar import angle_limits, angle_links, voltage_squares
+from sbb_lrqc.relaxations.constraints.products import product_bounds
+from sbb_lrqc.relaxations.constraints.ratings import thermal_limits
+from sbb_lrqc.relaxations.constraints.ratio_cuts import ratio_cuts
+from sbb_lrqc.relaxations.constraints.sines import sine_envelopes
+from sbb_lrqc.relaxations.constraints.wedges import angle_wedges
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
-from sbb_lrqc.relaxations.physics import capability, cost_epigraphs, power_balance
-from sbb_lrqc.relaxations.polar import (
-    angle_limits,
-    angle_links,
-    arc_hulls,
-    helix_hulls,
-    rotated_hulls,
-    trilinear_hulls,
-    voltage_squares,
-)
-from sbb_lrqc.relaxations.ratings import current_limits, sending_currents, thermal_limits
 from sbb_lrqc.relaxations.region import Region
 
 Block = Callable[[Lifted], None]
@@ -46,6 +45,23 @@ BLOCKS: dict[str, tuple[Block, ...]] = {
     "lrqc": (*COMMON, *POLAR, angle_limits, arc_hulls, *CUTS),
     "lrqc-helix": (*COMMON, *POLAR, helix_hulls, *CUTS),
 }
+
+
+def has_angles(relaxation: str) -> bool:
+    """Whether it ties c + js to the angles of the buses."""
+    return angle_links in BLOCKS[relaxation] or sine_envelopes in BLOCKS[relaxation]
+
+
+def search_blocks(relaxation: str, *, hulls: bool, envelopes: bool) -> tuple[Block, ...]:
+    """The cones and every cut; with `hulls`, the rest of the named relaxation; with `envelopes`, those on sines."""
+    blocks = [*COMMON, *CUTS, injection_cuts]
+    if hulls:
+        blocks += [block for block in BLOCKS[relaxation] if block is not sine_envelopes]
+        if angle_links not in blocks:  # branching only closes a gap if the relaxation becomes exact on a small box
+            blocks += [angle_links, angle_limits]
+    if envelopes:
+        blocks.append(sine_envelopes)
+    return tuple(dict.fromkeys(blocks))
 
 
 def build(layout: Layout, box: Box, region: Region, blocks: tuple[Block, ...]) -> Lifted:

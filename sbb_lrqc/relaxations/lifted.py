@@ -6,14 +6,15 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.conic.affine import Affine
-from sbb_lrqc.conic.builder import Builder
+from sbb_lrqc.conic.builder import Builder, Variables
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Box, Interval
+from sbb_lrqc.network.coordinates import RATIO, THETA, VM, Element
 from sbb_lrqc.relaxations.layout import Layout
-from sbb_lrqc.relaxations.limits import SLACK
+from sbb_lrqc.relaxations.limits import SLACK, bus_currents
 from sbb_lrqc.relaxations.region import Region
 
-IMPLIED = (False, False)
+IMPLIED, IMPOSED = (False, False), (True, True)  # which of a variable's limits an engine needs as rows
 
 
 class Lifted(Builder):
@@ -26,29 +27,30 @@ class Lifted(Builder):
     def __init__(self, layout: Layout, box: Box, region: Region) -> None:
         super().__init__()
         self.layout, self.network, self.box, self.region = layout, layout.network, box, region
-        buses, pairs = np.arange(box.buses), np.arange(len(layout.pairs))
-        vm, edges = box.vm, layout.edges
+        buses, pairs, edges = np.arange(box.buses), np.arange(len(layout.pairs)), np.arange(len(layout.edges))
         generators = np.arange(len(self.network.generators))
-        count = len(generators)
+        vm, (drop, cross) = box.vm, layout.edges.limits(box)
+        self.named: dict[str, Affine] = {}
+        self._shared: list[Variables] = []
 
-        self.w = self.add_variables("w", buses, vm.lower**2 - ROUNDING, vm.upper**2 + ROUNDING)
-        drop, cross = layout.edges.limits(box)
-        everywhere = np.arange(len(edges.source))
-        self.drop = self.add_variables("drop", everywhere, *drop, IMPLIED)  # (gain · |u|)²
-        self.cross = self.add_variables("cross", everywhere, *cross, IMPLIED)  # gain · Im(conj(tap) W)
-        self.pg = self.add_variables("pg", generators, *layout.outputs.at(slice(count)))
-        self.qg = self.add_variables("qg", generators, *layout.outputs.at(slice(count, None)))
-        self.vm = self.add_variables("vm", buses, *vm, IMPLIED)
-        self.theta = self.add_variables("theta", pairs, *box.theta.at(pairs), IMPLIED)
-        self.va = self.add_variables("va", buses, *self.angles, IMPLIED)
+        self.w = self._share("w", Element.BUS, buses, (vm.lower**2 - ROUNDING, vm.upper**2 + ROUNDING), IMPOSED)
+        self.drop = self._share("drop", Element.PAIR, edges, drop)  # (gain · |u|)²
+        self.cross = self._share("cross", Element.PAIR, edges, cross)  # gain · Im(conj(tap) W)
+        self.pg = self._share("pg", Element.GENERATOR, generators, layout.outputs.at(generators), IMPOSED)
+        self.qg = self._share(
+            "qg", Element.GENERATOR, generators, layout.outputs.at(len(generators) + generators), IMPOSED
+        )
+        self.vm = self._share("vm", Element.BUS, buses, vm)
+        self.theta = self._share("theta", Element.PAIR, pairs, box.theta.at(pairs))
+        self.va = self._share("va", Element.BUS, buses, self.angles)
         self.outputs = Affine.join([self.pg, self.qg])
 
-        # Epigraphs of the costs: (output / size)² for a quadratic, and the cost itself for a piecewise one.
+        # Epigraphs of the costs: (output / size)² for a quadratic, and cost / height for a piecewise one.
         reach = np.maximum(abs(layout.outputs.lower), abs(layout.outputs.upper))
         self.squared = np.flatnonzero(self.network.polynomials.quadratic)
         self.size = np.clip(reach[self.squared], 1e-3, max(abs(self.network.buses.demand).sum(), 1e-3))
         most = SLACK * (reach[self.squared] / self.size) ** 2
-        self.square = self.add_variables("square", self.squared, 0 * most, most, IMPLIED)
+        self.square = self._share("square", Element.OUTPUT, self.squared, (0 * most, most))
         segments = self.network.segments
         self.pieced, self.piece_of = np.unique(segments.output, return_inverse=True)
         self.height = np.full(len(self.pieced), 1e-9)
@@ -56,23 +58,35 @@ class Lifted(Builder):
             self.height, self.piece_of, abs(segments.slope) * reach[segments.output] + abs(segments.intercept)
         )
         unit = np.full(len(self.pieced), SLACK)
-        self.piecewise = self.add_variables("piecewise", self.pieced, -unit, unit, IMPLIED)
+        self.piecewise = self._share("piecewise", Element.OUTPUT, self.pieced, (-unit, unit))
         self.shared = self.columns
+
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
-            most = layout.current_limits
-            self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED)
+            most = bus_currents(layout.graph, layout.outputs)
+            self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED, Element.BUS)
+
+    def _share(
+        self, name: str, over: Element, tags: Ints, limits: tuple[Floats, Floats], impose: tuple[bool, bool] = IMPLIED
+    ) -> Affine:
+        """A family of shared variables. If the box has coordinates of that name, it limits them too."""
+        lower, upper = limits
+        for family in self.box.axes.families:
+            if family.name == name:
+                boxed = self.box[family].at(tags)
+                lower, upper = np.maximum(lower, boxed.lower), np.minimum(upper, boxed.upper)
+        self.named[name] = self.add_variables(name, tags, lower, upper, impose, over)
+        self._shared.append(self.variables[-1])
+        return self.named[name]
 
     def shared_within(self, region: Region) -> Bools:
         """Which of the shared variables belong to `region`."""
-        edges = region.inside[self.layout.edges.source] & region.inside[self.layout.edges.target]
-        buses, outputs = region.inside, np.tile(region.generators, 2)
-        parts = buses, edges, edges, outputs, buses, edges[: len(self.theta)], buses
-        return np.concatenate([*parts, outputs[self.squared], outputs[self.pieced]])
+        edges = len(self.layout.edges)
+        return np.concatenate([region.holds(family.over, edges)[family.tags] for family in self._shared])
 
     @cached_property
     def angles(self) -> Interval:
         """The range of each bus's angle from its root."""
-        paths, theta = self.layout.forest.paths, self.box.theta.at(slice(len(self.theta)))
+        paths, theta = self.layout.graph.forest.paths, self.box.theta.at(slice(len(self.theta)))
         middle, half = paths @ theta.middle, abs(paths) @ (theta.width / 2 + 1e-12)
         return Interval(middle - half, middle + half)
 
@@ -85,7 +99,7 @@ class Lifted(Builder):
 
     def entry(self, row: Ints, column: Ints) -> Affine:
         """V_row · conj(V_column), for equal buses or the ends of an edge."""
-        edge = np.asarray(self.layout.edge_index[row, column]).ravel() if len(row) else row
+        edge = np.asarray(self.layout.edges.index[row, column]).ravel() if len(row) else row
         place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
         return self._entries[place].conj(edge < 0)
 
@@ -94,14 +108,19 @@ class Lifted(Builder):
         return Affine.join([self.w, self.product])
 
     def position(self, x: Floats, *, polar: bool = False) -> Floats:
-        """Where a relaxed solution, or each row of `x`, lies in the box. If `polar`, θ is the model's own variable."""
+        """Where a relaxed solution, or each row of `x`, lies in the box. If `polar`, θ is the model's own variable.
+
+        V, θ and the ratio are read from the products. Any other coordinate is the variable of its name.
+        """
         box, edges = self.box, self.layout.edges
         vm, middle = np.sqrt(np.maximum(self.w.value(x), 0.0)), box.theta.middle
         theta = middle + np.angle(self.product[: box.pairs].value(x) * np.exp(-1j * middle))
         if polar:
             theta[..., : len(self.theta)] = self.theta.value(x)
         ratio = np.arctan2(vm[..., edges.target[: box.pairs]], vm[..., edges.source[: box.pairs]])
-        return np.clip(np.concatenate([vm, theta, ratio], axis=-1), box.lower, box.upper)
+        parts = {VM: vm, THETA: theta, RATIO: ratio}
+        parts |= {family: self.named[family.name].value(x) for family in box.axes.families if family not in parts}
+        return np.clip(box.axes.join(parts), box.lower, box.upper)
 
     @property
     def ends(self) -> "Ends":

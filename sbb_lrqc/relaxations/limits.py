@@ -7,6 +7,7 @@ from sbb_lrqc.checker.outputs import narrowed
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.box import Interval
+from sbb_lrqc.network.graph import Graph
 from sbb_lrqc.network.model import UNLIMITED, Network
 
 SLACK = 1 + 1e-9  # keeps an implied bound valid through rounding
@@ -30,6 +31,16 @@ def series_drops(network: Network) -> Floats:
         current = np.minimum(branches.rating / buses.vmin[branches.target], branches.current)
     current = current + abs(0.5j * branches.charging + branches.shunt_to) * buses.vmax[branches.target]
     return SLACK * abs(branches.tap * branches.impedance) * current
+
+
+def bus_currents(graph: Graph, outputs: Interval) -> Floats:
+    """The most |I| that each bus can inject: by its neighbours' voltages, and by its own power."""
+    buses, bus = graph.network.buses, graph.network.generators.bus
+    supply = abs(np.array(outputs)).max(axis=0).reshape(2, -1).sum(axis=0)
+    power = abs(buses.demand) + np.bincount(bus, supply, len(buses))
+    by_voltages = abs(graph.admittance) @ buses.vmax
+    by_power = np.divide(power, buses.vmin, out=np.full(len(buses), np.inf), where=buses.vmin > 0)
+    return np.minimum(by_voltages, by_power + 1e-3 + 1e-9 * by_voltages)
 
 
 def output_limits(network: Network) -> Interval:

@@ -1,14 +1,14 @@
 """The part of the network that a relaxation covers: all of it, or a neighbourhood."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from sbb_lrqc.arrays import Bools, Ints
-from sbb_lrqc.network.cliques import clique_work, maximal
+from sbb_lrqc.network.cliques import maximal
+from sbb_lrqc.network.coordinates import Element
 from sbb_lrqc.relaxations.layout import Layout
 
 MOST_STAR_WORK = 1e5  # Σ size⁴ of the cliques that hold every star, beyond which a low-rank solve is quicker
@@ -32,24 +32,27 @@ class Region:
     def buses(self) -> Ints:
         return np.flatnonzero(self.inside)
 
+    def holds(self, element: Element, edges: int) -> Bools:
+        """Which elements of a kind that has variables belong to it, in a layout with this many edges."""
+        return {
+            Element.BUS: self.inside,
+            Element.PAIR: np.bincount(self.edges, minlength=edges) > 0,
+            Element.GENERATOR: self.generators,
+            Element.OUTPUT: np.tile(self.generators, 2),
+        }[element]
+
     @classmethod
     def of(cls, layout: Layout, inside: Bools) -> Self:
-        pairs = layout.pairs
+        pairs, edges = layout.pairs, layout.edges
         kept = inside[pairs.source] & inside[pairs.target]
         balanced = inside.copy()
         balanced[pairs.source[~kept]] = balanced[pairs.target[~kept]] = False
-        cliques = layout.cliques
-        if not inside.all():
-            members = set(np.flatnonzero(inside).tolist())
-            parts = (
-                tuple(bus for bus in clique if bus in members) for clique in cliques if not members.isdisjoint(clique)
-            )
-            cliques = maximal(list(parts))
+        cliques = layout.cliques.members if inside.all() else _parts_inside(layout.cliques.members, inside)
         return cls(
             inside=inside,
             balanced=balanced,
             pairs=np.flatnonzero(kept),
-            edges=np.flatnonzero(inside[layout.edges.source] & inside[layout.edges.target]),
+            edges=np.flatnonzero(inside[edges.source] & inside[edges.target]),
             branches=np.flatnonzero(kept[pairs.of_branch]),
             generators=balanced[layout.network.generators.bus],
             cliques=cliques,
@@ -61,45 +64,40 @@ class Region:
         return cls.of(layout, np.ones(len(layout.network.buses), dtype=bool))
 
     @classmethod
+    def of_pairs(cls, layout: Layout) -> Self:
+        """The whole network, with no cones but those on pairs, and no stars."""
+        whole = cls.whole(layout)
+        return replace(whole, cliques=[], closed_stars=np.zeros_like(whole.closed_stars))
+
+    @classmethod
     def of_low_rank(cls, layout: Layout) -> Self:
         """The whole network. Every entry of W exists, so every bus with a neighbour has its star."""
-        everywhere = np.ones(len(layout.network.buses), dtype=bool)
-        return cls(
-            inside=everywhere,
-            balanced=everywhere,
-            pairs=np.arange(len(layout.pairs)),
-            edges=np.arange(len(layout.edges.source)),
-            branches=np.arange(len(layout.network.branches)),
-            generators=everywhere[layout.network.generators.bus],
-            cliques=[],
-            closed_stars=np.diff(layout.admittance.indptr) > 1,
-            low_rank=True,
-        )
+        has_neighbour = np.diff(layout.graph.admittance.indptr) > 1
+        return replace(cls.whole(layout), cliques=[], closed_stars=has_neighbour, low_rank=True)
 
     @classmethod
     def around(cls, layout: Layout, centre: tuple[int, ...], size: int) -> Self:
-        return cls.of(layout, nearest_buses(layout, centre, size))
+        return cls.of(layout, layout.graph.nearest_buses(centre, size))
 
 
 def with_every_star(layout: Layout) -> tuple[Layout, Region]:
     """The whole network with a cut on each bus's current: in cliques if those are small, and otherwise in low rank."""
-    if (np.diff(layout.admittance.indptr) ** 4.0).sum() <= MOST_STAR_WORK:  # the stars alone, which is quick to find
+    star_sizes = np.diff(layout.graph.admittance.indptr)
+    if (star_sizes**4.0).sum() <= MOST_STAR_WORK:  # the stars alone, which is quick to find
         starred = layout.with_stars()
-        if clique_work(starred.cliques) <= MOST_STAR_WORK:
+        if starred.cliques.work <= MOST_STAR_WORK:
             return starred, Region.whole(starred)
     return layout, Region.of_low_rank(layout)
 
 
-def nearest_buses(layout: Layout, centre: tuple[int, ...], size: int) -> Bools:
-    """About `size` buses: those nearest to `centre`, and their neighbours."""
-    distance, pairs = csgraph.dijkstra(layout.nearness, indices=centre, min_only=True), layout.pairs
-    joins = distance.copy()  # with its nearest neighbour
-    np.minimum.at(joins, np.r_[pairs.source, pairs.target], distance[np.r_[pairs.target, pairs.source]])
-    return joins <= np.sort(joins)[min(size, len(joins)) - 1]
+def _parts_inside(cliques: list[tuple[int, ...]], inside: Bools) -> list[tuple[int, ...]]:
+    members = set(np.flatnonzero(inside).tolist())
+    touching = (clique for clique in cliques if not members.isdisjoint(clique))
+    return maximal([tuple(bus for bus in clique if bus in members) for clique in touching])
 
 
 def _closed_stars(layout: Layout, cliques: list[tuple[int, ...]]) -> Bools:
-    y, members = layout.admittance, np.array([bus for clique in cliques for bus in clique], dtype=int)
+    y, members = layout.graph.admittance, np.array([bus for clique in cliques for bus in clique], dtype=int)
     starts, sizes = np.cumsum([0, *map(len, cliques)]), np.diff(y.indptr)
     holds = sparse.csr_array((np.ones(len(members)), members, starts), shape=(len(cliques), len(sizes)))
     shared = (sparse.csr_array((np.ones(y.nnz), y.indices, y.indptr), shape=y.shape) @ holds.T).tocoo()

@@ -1,6 +1,7 @@
 """A relaxation of the whole network on one box, and what its solution tells."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Self
@@ -9,6 +10,8 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.conic.builder import Rows
+from sbb_lrqc.conic.cones import spans
 from sbb_lrqc.conic.engine import Answer, Goal
 from sbb_lrqc.conic.engines.catalogue import ENGINES, low_rank_engine
 from sbb_lrqc.conic.engines.low_rank import LowRankEngine
@@ -18,9 +21,10 @@ from sbb_lrqc.conic.safe import lagrangian, safe_bound
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.relaxations.catalogue import BLOCKS, Block, build
+from sbb_lrqc.relaxations.constraints.costs import generation_cost
+from sbb_lrqc.relaxations.constraints.meaning import Meaning
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
-from sbb_lrqc.relaxations.physics import generation_cost
 from sbb_lrqc.relaxations.region import Region, with_every_star
 from sbb_lrqc.relaxations.starts import cold_start
 
@@ -44,6 +48,16 @@ class Relaxation:
         layout, region = _chosen_region(layout)
         return cls.of(layout, box, BLOCKS[layout.options.relaxation], region)
 
+    @property
+    def polar(self) -> bool:
+        """Whether θ is a variable of its own, and not only the angle of c + js."""
+        return bool(self.program.used[self.model.theta.columns].any())
+
+    def explained(self) -> Iterator[tuple[Meaning, Rows, slice]]:
+        """Each block of rows, with what it means and where it is in the program."""
+        for rows, (_, span) in zip(self.model.rows, spans(self.program.cones), strict=True):
+            yield rows.meaning or Meaning(), rows, span
+
     def solve(
         self,
         budget: Budget,
@@ -56,7 +70,7 @@ class Relaxation:
         typical = self._typical_cost()
         unit = max(abs(near), 1e-6 * typical) if near else typical
         # Clarabel can take fifty times as long on stars as the solve that stalled.
-        goal = Goal(unit, accuracy * unit, enough, fallback=not self.model.layout.stars)
+        goal = Goal(unit, accuracy * unit, enough, fallback=not self.model.layout.cliques.stars)
         if self.model.region.low_rank:
             assert start is not None
             start = start if isinstance(start, Iterate) else cold_start(self.model, start, unit)
@@ -101,7 +115,7 @@ class Relaxation:
         m, edges, count = self.model, self.model.layout.edges, self.model.box.pairs
         w, product = np.maximum(m.w.value(x), 1e-9), m.product[:count].value(x)
         variance = np.maximum(1 - abs(product) ** 2 / (w[edges.source] * w[edges.target])[:count], 0.0)
-        if any(run.name == "angle_link" for run in self.program.cones):
+        if self.polar:
             own = slice(len(m.theta))
             variance[own] += np.angle(product[own] * np.exp(-1j * m.theta.value(x))) ** 2
         return variance

@@ -7,20 +7,19 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.conic.engines.low_rank import used_columns, with_spare_columns
 from sbb_lrqc.conic.factored import Iterate
+from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.network.point import OperatingPoint
-from sbb_lrqc.relaxations.cones import gram_of
+from sbb_lrqc.relaxations.constraints.cones import gram_of
 from sbb_lrqc.relaxations.lifted import Lifted
 
 
 def cold_start(m: Lifted, point: OperatingPoint, cost: float) -> Iterate:
     """From any voltages and outputs, feasible or not. `cost` is a typical one: per bus, it is the unit of the duals."""
     gram, outputs = gram_of(m), np.clip(point.outputs, *m.layout.outputs)
-    segments, x = m.network.segments, np.zeros(m.shared)
+    x = np.zeros(m.shared)
     x[m.outputs.columns[:, 0]] = outputs
     x[m.square.columns[:, 0]] = (outputs[m.squared] / m.size) ** 2
-    heights = np.full(len(m.pieced), -np.inf)
-    np.maximum.at(heights, m.piece_of, segments.slope * outputs[segments.output] + segments.intercept)
-    x[m.piecewise.columns[:, 0]] = heights / m.height
+    x[m.piecewise.columns[:, 0]] = m.network.segments.heights(outputs) / m.height
     products = np.r_[m.w.columns, m.drop.columns, m.cross.columns].ravel()
     x[products] = gram.values(point.voltage[:, None])[: len(products)]
     return Iterate(with_spare_columns(gram, point.voltage[:, None]), _with_polar(m, x), unit=cost / m.box.buses)
@@ -40,8 +39,8 @@ def lean(m: Lifted, earlier: Iterate) -> Iterate:
 def _with_polar(m: Lifted, x: Floats) -> Floats:
     """With the magnitudes and angles that its products have."""
     x, position = x.copy(), m.position(np.nan_to_num(x))
-    theta = position[m.box.buses :][: len(m.theta)]
-    x[m.vm.columns[:, 0]] = position[: m.box.buses]
+    theta = position[m.box.axes.span(THETA)][: len(m.theta)]
+    x[m.vm.columns[:, 0]] = position[m.box.axes.span(VM)]
     x[m.theta.columns[:, 0]] = theta
-    x[m.va.columns[:, 0]] = m.layout.forest.paths @ theta
+    x[m.va.columns[:, 0]] = m.layout.graph.forest.paths @ theta
     return x

@@ -23,7 +23,7 @@ def swept(network: Network, options: RelaxationOptions, budget: Budget) -> Relax
     def best_of(*angles: float) -> float:
         for angle in angles:
             if options.relaxation in ROTATED and not budget.expired:
-                layout = Layout(network, replace(options, rotation=angle))
+                layout = Layout.of(network, replace(options, rotation=angle))
                 bounds[angle] = Relaxation.of(layout, layout.box, BLOCKS[options.relaxation]).solve(budget).bound
         return max(bounds, key=bounds.__getitem__, default=COARSE[0])
 

@@ -1,17 +1,24 @@
 """Where to split a box: at the coordinate that bears most of the relaxation's error, weighed by past gains."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import THETA
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.search.tasks import Relaxed
 from sbb_lrqc.tightening.ranking import shares
 
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
+
+
+class Split(NamedTuple):
+    coordinate: int
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +42,33 @@ class PseudoCosts:
         return (self.gains + 2 * average) / (self.counts + 1)
 
 
-def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts) -> tuple[int, float] | None:
-    """The coordinate and the value to split at, or None if the box is too small."""
-    width, own = box.upper - box.lower, len(layout.pairs)
+def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts) -> Split | None:
+    """None if the box is too small."""
+    own, theta_width = len(layout.pairs), box.theta.width
     # A fill-in pair has no cuts while it spans more than half a turn.
-    errors = relaxed.guide.variances / layout.edges.length[: box.pairs] * (box.theta.width <= np.pi)
-    # A wide pair without an error may still be why a loop fails to close. If no pair has one, the widest wins.
-    wide = (box.theta.width[:own] / box.theta.width[:own].max(initial=1e-9)) ** 2
+    errors = relaxed.guide.variances / layout.edges.length[: box.pairs] * (theta_width <= np.pi)
+    # A wide pair without an error may still be why a loop fails to close.
+    wide = (theta_width[:own] / theta_width[:own].max(initial=1e-9)) ** 2
     errors[:own] = 2 * relaxed.errors + 1e-3 * relaxed.errors.max(initial=0.0) * wide
-    has_branch = np.r_[np.ones(box.buses), np.tile(np.arange(box.pairs) < own, 2)]
-    score = (shares(layout, box, errors, width**2) + 1e-8 * width * has_branch) * costs.expected()
-    score[width < NARROWEST] = 0
+    score = shares(layout, box, errors, box.width**2)
+    unfilled = box.axes.of_pairs(np.arange(own))
+    score[unfilled] += 1e-8 * box.width[unfilled]  # if no pair has an error, the widest range wins
+    score *= costs.expected()
+    score[box.width < NARROWEST] = 0
     return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_CUT) if score.any() else None
 
 
-def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]) -> tuple[int, float] | None:
+def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]) -> Split | None:
     """The θ that the columns of a low-rank solution disagree on most, in angle and in power, and its value there."""
-    pairs = len(relaxed.errors)
-    width = box.theta.width[:pairs]
-    score = relaxed.guide.variances[:pairs] * relaxed.errors * (width > NARROWEST)
-    score *= costs.expected()[box.buses :][:pairs]  # some disagreements cost nothing
-    score[np.array(tried, dtype=int) - box.buses] = 0
-    return _cut(box, relaxed, box.buses + int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
+    pairs = np.arange(len(relaxed.errors))
+    angles, score = box.axes.index(THETA, pairs), np.zeros(len(box.axes))
+    score[angles] = relaxed.guide.variances[pairs] * relaxed.errors * (box.width[angles] > NARROWEST)
+    score *= costs.expected()  # some disagreements cost nothing
+    score[tried] = 0
+    return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
 
 
-def _cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> tuple[int, float]:
-    margin = closest * (box.upper[at] - box.lower[at])
+def _cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> Split:
+    margin = closest * box.width[at]
     value = np.clip(relaxed.guide.point[at], box.lower[at] + margin, box.upper[at] - margin)
-    return at, float(np.float32(value))  # which a stored node holds exactly
+    return Split(at, float(np.float32(value)))  # which a stored node holds exactly

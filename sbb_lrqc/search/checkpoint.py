@@ -128,7 +128,8 @@ class Checkpoint:
             why = earlier_reading(network.assumptions)
             raise InputError(f"{self.path}: the checkpoint is of another network than {network.name}{why}")
         stored = header["pairs"] + header.get("fill", [])  # format 1 has no fill-in pairs
-        coordinates, root = len(network.buses) + 2 * len(stored), self._layout.filled_box
+        root = self._layout.filled_box
+        coordinates = len(root.axes.with_pairs(len(stored)))
         own = self._pair_ids()[: len(self._layout.pairs)]
         if header["pairs"] != own or {len(header["gains"]), len(header["counts"])} != {coordinates}:
             raise ValueError("its bus pairs are not the network's")
@@ -176,9 +177,9 @@ class Checkpoint:
 
         Other options give other fill-in pairs. Dropping the limits of one only widens a box, which loses no point.
         """
-        buses, index = self._layout.box.buses, {tuple(ends): k for k, ends in enumerate(stored)}
-        pair = np.array([index.get(tuple(ends), -1) for ends in self._pair_ids()], dtype=int)
-        return np.r_[:buses, np.where(pair < 0, -1, [buses + pair, buses + len(stored) + pair]).ravel()]
+        index = {tuple(ends): k for k, ends in enumerate(stored)}
+        pairs = np.array([index.get(tuple(ends), -1) for ends in self._pair_ids()], dtype=int)
+        return self._layout.box.axes.with_pairs(len(stored)).of_pairs(pairs)
 
 
 def has_fill_in(path: str | os.PathLike[str]) -> bool:

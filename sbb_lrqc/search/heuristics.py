@@ -7,6 +7,7 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.nlp.solve import Candidate, solve_local
 from sbb_lrqc.nlp.starts import flat_start, random_start, start_from
 from sbb_lrqc.search.problem import Problem
@@ -44,8 +45,9 @@ class RelaxedStart:
     box: Box | None
 
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
-        network, buses, pairs = problem.layout.network, problem.box.buses, len(problem.layout.pairs)
-        start = start_from(network, self.point[:buses], self.point[buses : buses + pairs], *np.split(self.outputs, 2))
+        network, axes, pairs = problem.layout.network, problem.box.axes, len(problem.layout.pairs)
+        vm, theta = self.point[axes.span(VM)], self.point[axes.span(THETA)][:pairs]
+        start = start_from(network, vm, theta, *np.split(self.outputs, 2))
         found = solve_local(network, start, budget, self.box and self.box.first_pairs(pairs))
         if found is None or self.box is None:
             return found

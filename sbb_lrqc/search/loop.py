@@ -7,10 +7,12 @@ from enum import Enum, auto
 
 from sbb_lrqc.certificate.journal import Journal
 from sbb_lrqc.conic.factored import Iterate
+from sbb_lrqc.search.active import ActiveNode
+from sbb_lrqc.search.branching import Split
 from sbb_lrqc.search.evaluation import Evaluation
 from sbb_lrqc.search.heuristics import FlatStart, Heuristics
 from sbb_lrqc.search.problem import Problem
-from sbb_lrqc.search.tasks import Probe, Relax, Relaxed, Tighten
+from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
 from sbb_lrqc.workers.usage import Usage
@@ -71,7 +73,7 @@ class Search:
 
     @property
     def lower_bound(self) -> float:
-        return min([self.tree.lower_bound, *(node.bound for node in self._active)])
+        return min([self.tree.lower_bound, *(each.node.bound for each in self._active)])
 
     @property
     def open_count(self) -> int:
@@ -86,7 +88,7 @@ class Search:
         return "tightening" if any(isinstance(task, Tighten) for task, _ in self._running.values()) else "root"
 
     def open_nodes(self) -> list[Node]:
-        return [*self.tree.open_nodes(), *(node.snapshot() for node in self._active)]
+        return [*self.tree.open_nodes(), *(each.node.snapshot() for each in self._active)]
 
     def _ending(self) -> Ending | None:
         tree, limits = self.tree, self._limits
@@ -106,7 +108,9 @@ class Search:
 
     def _dispatch(self) -> None:
         while len(self._running) < self._executor.capacity and self.seconds < self._limits.seconds:
-            task, node = self._next_task()
+            task, owner = self._next_task()
+            if task is None and self._settle():
+                continue
             if task is None:
                 return
             # Every task has a limit of its own, far above its usual time, so that a hung one is noticed.
@@ -114,70 +118,80 @@ class Search:
             if self._heuristics.starting and self._executor.capacity == 1:
                 seconds = min(seconds, self._limits.seconds / 2)  # the first bound and the first point share the time
             sent = replace(task, certified=True) if self.journal and isinstance(task, Relax | Tighten) else task
-            self._running[self._executor.submit(sent, seconds)] = task, node
+            self._running[self._executor.submit(sent, seconds)] = task, owner
 
     def _next_task(self) -> tuple[Task | None, Evaluation | None]:
         """Work that is sure to be needed comes first: a second task on one node may turn out wasted."""
         # The first relaxation goes before Ipopt, which is slow to fail on a case that it proves infeasible at once.
         if self.tree.nodes > self._first_node and (local := self._heuristics.next_task()) is not None:
             return local, None
-        self._active.sort(key=lambda node: node.bound)
-        if all(node.running for node in self._active):
+        self._active.sort(key=lambda each: each.node.bound)
+        if all(each.node.running for each in self._active):
             self._activate()
-        eights = round(LIMITS_AT_ONCE / self._executor.capacity / SMALLEST_BATCH)
-        batch = min(SMALLEST_BATCH * max(eights, 1), LARGEST_BATCH)
-        for node in sorted(self._active, key=lambda node: len(node.running)):
-            if (task := node.next_task(batch, may_tighten=not self._heuristics.starting)) is not None:
-                return task, node
+        for evaluation in sorted(self._active, key=lambda each: len(each.node.running)):
+            task = evaluation.next_task(self._batch())
+            if task is not None:
+                return task, evaluation
         return None, None
 
+    def _batch(self) -> int:
+        """Limits for each task. Tightening waits for the first point, whose cost makes it far sharper."""
+        eights = round(LIMITS_AT_ONCE / self._executor.capacity / SMALLEST_BATCH)
+        return 0 if self._heuristics.starting else min(SMALLEST_BATCH * max(eights, 1), LARGEST_BATCH)
+
     def _activate(self) -> None:
-        if self.tree.nodes - self._first_node < self._limits.nodes and (node := self.tree.pop()) is not None:
+        if self.tree.nodes - self._first_node < self._limits.nodes and (stored := self.tree.pop()) is not None:
             self.tree.nodes += 1
-            self._active.append(Evaluation(self.problem, self.tree, node, self._tightening))
+            self._active.append(Evaluation(ActiveNode(self.problem, self.tree, stored), self._tightening))
 
     def _absorb(self, outcome: Outcome) -> None:
-        task, node = self._running.pop(outcome.ticket)
+        task, owner = self._running.pop(outcome.ticket)
         self.usage.add(outcome)
         value = outcome.value
-        if node is None:
+        if owner is None:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
             self._heuristics.finished(improved=self.tree.offer(value))
-        elif node in self._active and isinstance(task, Probe):
-            node.probed(task, value)
-        elif node in self._active and isinstance(task, Relax | Tighten):
-            node.absorb(task, value)
-            if self.journal and value:
+        elif owner in self._active and isinstance(task, NodeTask):
+            owner.node.absorb(task, value)
+            if self.journal and value and isinstance(task, Relax | Tighten):
                 self.journal.add(value.evidence)
             if isinstance(value, Relaxed) and value.bound < math.inf:
-                if node.bound <= self.lower_bound or self.latest is None:
-                    self.latest = value
-                if not node.pruned:
-                    self._heuristics.consider(node.box, value, in_tree=node.node.depth > 0)
+                self._look_at(owner.node, value)
 
-    def _settle(self) -> None:
-        """Prune, split or set aside each node whose evaluation is over, and let those wait that are outrun."""
-        for node in [node for node in self._active if node.over or node.outrun]:
-            if not node.pruned and not node.crashed and self._heuristics.starting:
-                continue  # the first point may yet close it
-            self._active.remove(node)
+    def _look_at(self, node: ActiveNode, relaxed: Relaxed) -> None:
+        if node.bound <= self.lower_bound or self.latest is None:
+            self.latest = relaxed
+        if not node.pruned:
+            self._heuristics.consider(node.box, relaxed, in_tree=node.stored.depth > 0)
+
+    def _settle(self) -> bool:
+        """Prune, split or set aside each node that is over, and let the outrun wait. Says if there were any."""
+        ended = [each for each in self._active if each.over or each.outrun]
+        if self._heuristics.starting:  # the first point may yet close the others
+            ended = [each for each in ended if each.node.pruned or each.node.crashed]
+        for evaluation in ended:
+            node = evaluation.node
+            self._active.remove(evaluation)
             if node.pruned:
                 self.tree.discard(node.bound)
-            elif not node.over:
-                self._push(node.snapshot(), node, node.relaxed.iterate if node.relaxed else None)
-            elif node.split is None:
+            elif not evaluation.over:
+                self._push(node.snapshot(), evaluation, evaluation.relaxed.iterate if evaluation.relaxed else None)
+            elif evaluation.split is None:
                 self.tree.stuck.append(node.snapshot())
             else:
-                self._branch(node, *node.split)
+                self._branch(evaluation, evaluation.split)
+            evaluation.close()
+        return bool(ended)
 
-    def _branch(self, node: Evaluation, at: int, value: float) -> None:
-        if node.node.depth == 0:
+    def _branch(self, evaluation: Evaluation, split: Split) -> None:
+        node = evaluation.node
+        if node.stored.depth == 0:
             self._heuristics.restart()
         if self.journal:
-            self.journal.split(node.box, at, value)
-        for half, start in zip(node.box.halves(at, value), node.starts, strict=True):
-            self._push(Node.of(half, node.bound, node.node.depth + 1, at), node, start)
+            self.journal.split(node.box, *split)
+        for half, start in zip(node.box.halves(*split), evaluation.starts, strict=True):
+            self._push(Node.of(half, node.bound, node.stored.depth + 1, split.coordinate), evaluation, start)
 
     def _push(self, waiting: Node, source: Evaluation, start: Iterate | None) -> None:
         roomy = self.tree.waiting * self.problem.box.buses < MOST_KEPT_STARTS

@@ -18,7 +18,7 @@ class Rounds:
     def count(self, targets: Targets, before: Box, after: Box) -> None:
         self._solves += len(targets)
         if not after.empty:
-            width = (before.upper - before.lower)[targets.coordinate]
+            width = before.width[targets.coordinate]
             self._moved += (abs(targets.limits(after) - targets.limits(before)) / width).sum()
 
     def stalled(self, gap: float, length: float) -> bool:

@@ -36,6 +36,10 @@ class Strengthening:
         form = replace(self.working, stars=True, envelopes=self._problem.has_envelopes)
         return form if self._problem.has_cliques and self._work >= self._resting and form != self.working else None
 
+    def with_hulls(self) -> Formulation:
+        """But on a large network, a low-rank solve with the hulls takes many times as long, and may not converge."""
+        return replace(self.working, hulls=not (self.working.stars and self._problem.large))
+
     def tightened(self, work: float) -> None:
         self._work += work
 

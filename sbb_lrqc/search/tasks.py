@@ -73,19 +73,20 @@ class Relax:
         relaxation = problem.relaxation(self.box, self.form, None)
         m, answer = relaxation.model, self._solve(relaxation, budget)
         x = np.clip(answer.x, relaxation.program.lower, relaxation.program.upper)
-        variances, impedance = relaxation.variances(x), abs(m.layout.impedance)
+        variances, impedance = relaxation.variances(x), abs(m.layout.graph.impedance)
         bound, box, evidence = answer.bound, reduced_box(relaxation, answer, self.cutoff), None
         if self.certified:
             evidence = witness_of(problem.layout).relaxed(relaxation, answer, box, self.cutoff)
             bound, box = min(bound, evidence.bound), evidence.box
+        at_stake, in_envelopes = stakes(relaxation, x, answer.z)
         return Relaxed(
             bound=bound,
             box=box,
             duals=Duals(self.box, self.form, answer.z),
-            guide=Guide(m.position(x), variances, stakes(relaxation, x, answer.z), self.cutoff - answer.bound),
+            guide=Guide(m.position(x), variances, at_stake, self.cutoff - answer.bound),
             outputs=m.outputs.value(x),
             errors=variances[: len(impedance)] / impedance / 2,
-            envelope_stake=float(stakes(relaxation, x, answer.z, cuts="sine").sum()),
+            envelope_stake=in_envelopes,
             work=answer.work,
             limit_work=answer.work * (LOW_RANK_LIMIT if answer.iterate else LANE_WORK),
             accuracy=self.accuracy,
@@ -153,3 +154,6 @@ class Tighten:
             prices = (whole, whole.outside_duals(self.duals.z, m.region)) if self.certified else None
         witness = partial(witness_of(problem.layout).tightened, prices=prices) if self.certified else None
         return narrow(relaxation, self.targets, self.cutoff, budget, start=self.start, witness=witness)
+
+
+NodeTask = Relax | Probe | Tighten

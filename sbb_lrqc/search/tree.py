@@ -37,7 +37,7 @@ class Node:
 
     def box(self, root: Box) -> Box:
         lower, upper = np.frombuffer(self.limits, dtype="<f4").reshape(2, -1)
-        return Box(np.maximum(root.lower, lower), np.minimum(root.upper, upper), root.buses)
+        return Box(np.maximum(root.lower, lower), np.minimum(root.upper, upper), root.axes)
 
 
 @dataclass(eq=False)

@@ -7,12 +7,12 @@ import math
 
 import numpy as np
 
-from sbb_lrqc.conic.cones import into_dual_cone, spans
+from sbb_lrqc.conic.cones import into_dual_cone
 from sbb_lrqc.conic.engine import Answer
 from sbb_lrqc.conic.safe import lagrangian
-from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.box import BACKOFF, Box
+from sbb_lrqc.network.coordinates import VM
 from sbb_lrqc.relaxations.relaxation import Relaxation
-from sbb_lrqc.tightening.objectives import BACKOFF
 
 
 def reduced_box(relaxation: Relaxation, answer: Answer, cutoff: float) -> Box:
@@ -20,10 +20,16 @@ def reduced_box(relaxation: Relaxation, answer: Answer, cutoff: float) -> Box:
     room = (cutoff - answer.bound) * (1 + 1e-9)
     if not 0 < room < math.inf:
         return relaxation.model.box
-    return _voltages(relaxation, answer, room) & _angles(relaxation, answer, room)
+    z = into_dual_cone(relaxation.program.cones, answer.z)  # the duals that the safe bound rests on
+    box = _by_reduced_costs(relaxation, answer, room)
+    for meaning, rows, span in relaxation.explained():
+        if narrowed := meaning.narrowed(relaxation.model, rows.tags, z[span], room):
+            box &= narrowed
+    return box
 
 
-def _voltages(relaxation: Relaxation, answer: Answer, room: float) -> Box:
+def _by_reduced_costs(relaxation: Relaxation, answer: Answer, room: float) -> Box:
+    """The safe bound took each w at the limit that its reduced cost favours. It can be only so far from there."""
     m, box = relaxation.model, relaxation.model.box
     reduced = lagrangian(relaxation.program, relaxation.objective, answer.z, np.ones(m.columns, dtype=bool))
     slope = reduced.cost[m.w.columns[:, 0]]
@@ -31,22 +37,4 @@ def _voltages(relaxation: Relaxation, answer: Answer, room: float) -> Box:
         slack = np.nan_to_num(room / abs(slope), nan=np.inf) + 1e-12
         lower = np.where(slope < 0, np.sqrt(np.maximum(box.vm.upper**2 - slack, 0.0)), 0.0)
         upper = np.where(slope > 0, np.sqrt(box.vm.lower**2 + slack), np.inf)
-    return box.narrowed(np.arange(box.buses), lower - BACKOFF, upper + BACKOFF)
-
-
-def _angles(relaxation: Relaxation, answer: Answer, room: float) -> Box:
-    """A wedge's slack is V_i V_j sin(θ's distance from that limit)."""
-    m, edges = relaxation.model, relaxation.model.layout.edges
-    box, theta = m.box, m.box.theta
-    z = into_dual_cone(relaxation.program.cones, answer.z)  # the duals that the safe bound rests on
-    sizes = box.vm.lower[edges.source] * box.vm.lower[edges.target]
-    for rows, (run, span) in zip(m.rows, spans(relaxation.program.cones), strict=True):
-        if run.name in ("wedge_lower", "wedge_upper"):
-            weight = z[span] * sizes[rows.tags]
-            useful = (weight > room) & (theta.width[rows.tags] <= np.pi / 2)
-            at, distance = rows.tags[useful], np.arcsin(room / weight[useful]) + BACKOFF
-            if run.name == "wedge_lower":
-                box = box.narrowed(box.buses + at, -np.inf, theta.lower[at] + distance)
-            else:
-                box = box.narrowed(box.buses + at, theta.upper[at] - distance, np.inf)
-    return box
+    return box.narrowed(box.axes.index(VM, np.arange(box.buses)), lower - BACKOFF, upper + BACKOFF)

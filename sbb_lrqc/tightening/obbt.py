@@ -67,7 +67,7 @@ def narrow(
         evidence = witness(
             Solves(relaxation, cutoff, targets.coordinate, slopes, z[:rows], weights, bounds == np.inf), box
         )
-        box = evidence.box if evidence.bound < cutoff else box.narrowed(0, np.inf, -np.inf)
+        box = evidence.box if evidence.bound < cutoff else box.emptied()
 
     x = np.zeros((len(answers), m.columns))
     x[:, columns] = [answer.x for answer in answers]
@@ -90,7 +90,7 @@ def _last_row_scale(program: Program, cost: Objective, cutoff: float) -> float:
 def _goals(limits: LimitObjectives) -> list[Goal]:
     """A solve ends at its accuracy, or once a feasible point shows that the limit cannot move by more."""
     targets, box = limits.targets, limits.m.box
-    width = np.maximum((box.upper - box.lower)[targets.coordinate], targets.accuracy)
+    width = np.maximum(box.width[targets.coordinate], targets.accuracy)
     futile = limits.value_at(targets.limits(box) + targets.side * targets.accuracy)
     return [
         Goal(unit, tolerance, futile=low, retry=False)

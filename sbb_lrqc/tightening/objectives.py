@@ -5,14 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.program import Objective
-from sbb_lrqc.network.box import Box, Interval
+from sbb_lrqc.network.box import BACKOFF, Box, Interval
+from sbb_lrqc.network.coordinates import RATIO, THETA, VM, Family
 from sbb_lrqc.relaxations.lifted import Lifted
 
-# Each new limit steps back this far. That covers the rounding in reading it, and leaves the box an interior.
-BACKOFF = 1e-6
 _OFF_BY = 1e-13  # covers the rounding in an objective's own coefficients
 
 
@@ -47,72 +46,130 @@ class LimitObjectives:
 
     def objectives(self, columns: Ints) -> list[Objective]:
         """Over these columns of the model."""
-        m, side, aim = self.m, self.targets.side, self.targets.aim
-        (voltage, angle, ratio), (i, j) = self._kinds, self._ends
-        at = self.targets.coordinate[angle] - m.box.buses
-        parts = (
-            side[voltage] * m.w[i[voltage]],
-            side[angle] * m.theta[at] if self.polar else (m.product[at] * np.exp(-1j * self._centre[angle])).real,
-            (side * (np.cos(aim) ** 2 * m.w[j] - np.sin(aim) ** 2 * m.w[i]))[ratio],
-        )
-        rows = np.concatenate([np.flatnonzero(kind) for kind in self._kinds])
-        terms, costs = Affine.join(parts), np.zeros((len(rows), len(columns)))
-        np.add.at(costs, (rows[:, None], np.searchsorted(columns, terms.columns)), terms.coefs)
+        costs = np.zeros((len(self.targets), len(columns)))
+        for which, reading in self._readings:
+            terms = reading.objective()
+            np.add.at(costs, (which[:, None], np.searchsorted(columns, terms.columns)), terms.coefs)
         return [Objective(cost, -_OFF_BY) for cost in costs]
 
     def value_at(self, position: Floats) -> Floats:
         """Roughly each objective's value, where its coordinate is at `position`."""
-        side, aim = self.targets.side, self.targets.aim
-        vi, vj = (self.m.box.vm.middle[end] for end in self._ends)
-        angle = side * position if self.polar else vi * vj * np.cos(position - self._centre)
-        ratio = side * (vi**2 + vj**2) * (np.sin(position) ** 2 - np.sin(aim) ** 2)
-        return np.select(self._kinds, [side * position**2, angle, ratio])
+        values = np.empty(len(position))
+        for which, reading in self._readings:
+            values[which] = reading.value_at(position[which])
+        return values
 
     def narrow(self, box: Box, bounds: Floats) -> Box:
         """`box` without the points at which an objective is below its bound."""
-        targets, (voltage, angle, ratio) = self.targets, self._kinds
         if (bounds == np.inf).any():
-            return box.narrowed(0, np.inf, -np.inf)
-
-        def cut(box: Box, kind: Bools, kept: Interval) -> Box:
-            return box.narrowed(targets.coordinate[kind], kept.lower[kind] - BACKOFF, kept.upper[kind] + BACKOFF)
-
-        # Voltages first: their limits sharpen the other two.
-        box = cut(box, voltage, self._beyond(np.sqrt(np.maximum(targets.side * bounds, 0.0))))
-        vi, vj = (np.array(box.vm.at(end)) for end in self._ends)
-        square = np.sin(targets.aim) ** 2 + targets.side * _least_quotient(bounds, vi**2 + vj**2)
-        box = cut(box, ratio, self._beyond(np.arcsin(np.sqrt(np.clip(square, 0.0, 1.0)))))
-        if self.polar:
-            return cut(box, angle, self._beyond(targets.side * bounds))
-        return cut(box, angle, self._arcs(box, _least_quotient(bounds, vi * vj)))
+            return box.emptied()
+        for which, reading in self._readings:  # voltages come first, and their new limits sharpen the rest
+            kept = reading.kept(box, bounds[which])
+            box = box.narrowed(self.targets.coordinate[which], kept.lower - BACKOFF, kept.upper + BACKOFF)
+        return box
 
     @cached_property
-    def _kinds(self) -> list[Bools]:
-        """Which targets are voltages, angles and ratios."""
-        box = self.m.box
-        kind = np.searchsorted([box.buses, box.buses + box.pairs], self.targets.coordinate, side="right")
-        return [kind == 0, kind == 1, kind == 2]
+    def _readings(self) -> list[tuple[Ints, "_Variables"]]:
+        """For each family of coordinates, which of the targets are its own, and how their limits are read."""
+        kinds: dict[Family, type[_Variables]] = {
+            VM: _Voltages,
+            THETA: _Variables if self.polar else _Angles,
+            RATIO: _Ratios,
+        }
+        targets, axes, readings = self.targets, self.m.box.axes, []
+        for family in axes.families:
+            which, members = axes.members(family, targets.coordinate)
+            kind = kinds.get(family, _Variables)
+            readings.append((which, kind(self.m, family, members, targets.side[which], targets.aim[which])))
+        return readings
 
-    @cached_property
-    def _ends(self) -> Ints:
-        return self.m.layout.buses_of(self.m.box)[:, self.targets.coordinate]
 
-    @cached_property
-    def _centre(self) -> Floats:
-        """The φ of V_i V_j cos(θ − φ). An angle that spans more than half a turn has no sides yet."""
-        box, targets = self.m.box, self.targets
-        return targets.aim + targets.side * np.pi / 2 * ((box.upper - box.lower)[targets.coordinate] <= np.pi)
+@dataclass(frozen=True, eq=False)
+class _Variables:
+    """Targets in one family. If that is a variable of the model, the objective is ± that variable."""
 
-    def _arcs(self, box: Box, least_cos: Floats) -> Interval:
-        """The span of the arcs about φ + 2πk that meet the box."""
-        at, centre, half = self.targets.coordinate, self._centre, np.arccos(np.clip(least_cos, -1.0, 1.0))
-        first = np.ceil((box.lower[at] - BACKOFF - half - centre) / (2 * np.pi))
-        last = np.floor((box.upper[at] + BACKOFF + half - centre) / (2 * np.pi))
-        return Interval(centre + 2 * np.pi * first - half, centre + 2 * np.pi * last + half)
+    m: Lifted
+    family: Family
+    members: Ints
+    side: Ints
+    aim: Floats
+
+    def objective(self) -> Affine:
+        return self.side * self.m.named[self.family.name][self.members]
+
+    def value_at(self, position: Floats) -> Floats:
+        return self.side * position
+
+    def kept(self, box: Box, bounds: Floats) -> Interval:
+        """The range of each coordinate over the points of `box` at which its objective reaches its bound."""
+        return self._beyond(self.side * bounds)
 
     def _beyond(self, limit: Floats) -> Interval:
-        lower = self.targets.side > 0
-        return Interval(np.where(lower, limit, -np.inf), np.where(lower, np.inf, limit))
+        is_lower = self.side > 0
+        return Interval(np.where(is_lower, limit, -np.inf), np.where(is_lower, np.inf, limit))
+
+    def _voltages(self, box: Box) -> tuple[Interval, Interval]:
+        """At the two ends of each pair."""
+        edges = self.m.layout.edges
+        return box.vm.at(edges.source[self.members]), box.vm.at(edges.target[self.members])
+
+
+class _Voltages(_Variables):
+    """±w, which is ±V²."""
+
+    def objective(self) -> Affine:
+        return self.side * self.m.w[self.members]
+
+    def value_at(self, position: Floats) -> Floats:
+        return self.side * position**2
+
+    def kept(self, box: Box, bounds: Floats) -> Interval:
+        return self._beyond(np.sqrt(np.maximum(self.side * bounds, 0.0)))
+
+
+class _Angles(_Variables):
+    """Re(e^{−jφ} (c + js)), which is V_i V_j cos(θ − φ)."""
+
+    def objective(self) -> Affine:
+        return (self.m.product[self.members] * np.exp(-1j * self._centre())).real
+
+    def value_at(self, position: Floats) -> Floats:
+        vi, vj = self._voltages(self.m.box)
+        return vi.middle * vj.middle * np.cos(position - self._centre())
+
+    def kept(self, box: Box, bounds: Floats) -> Interval:
+        """The span of the arcs about φ + 2πk that meet the box."""
+        vi, vj = self._voltages(box)
+        least_cos = _least_quotient(bounds, np.array(vi) * np.array(vj))
+        half = np.arccos(np.clip(least_cos, -1.0, 1.0))
+        centre, theta = self._centre(), box.theta.at(self.members)
+        first = np.ceil((theta.lower - BACKOFF - half - centre) / (2 * np.pi))
+        last = np.floor((theta.upper + BACKOFF + half - centre) / (2 * np.pi))
+        return Interval(centre + 2 * np.pi * first - half, centre + 2 * np.pi * last + half)
+
+    def _centre(self) -> Floats:
+        """φ lies a quarter turn inside the aim, where the cosine is steepest. An angle without sides keeps its aim."""
+        has_sides = self.m.box.theta.width[self.members] <= np.pi
+        return self.aim + self.side * np.pi / 2 * has_sides
+
+
+class _Ratios(_Variables):
+    """±(cos²φ · w_j − sin²φ · w_i), which is ±(w_i + w_j)(sin²σ − sin²φ) for the ratio tan σ and the aim φ."""
+
+    def objective(self) -> Affine:
+        edges, w = self.m.layout.edges, self.m.w
+        wi, wj = w[edges.source[self.members]], w[edges.target[self.members]]
+        return self.side * (np.cos(self.aim) ** 2 * wj - np.sin(self.aim) ** 2 * wi)
+
+    def value_at(self, position: Floats) -> Floats:
+        vi, vj = self._voltages(self.m.box)
+        return self.side * (vi.middle**2 + vj.middle**2) * (np.sin(position) ** 2 - np.sin(self.aim) ** 2)
+
+    def kept(self, box: Box, bounds: Floats) -> Interval:
+        vi, vj = self._voltages(box)
+        beyond_aim = _least_quotient(bounds, np.array(vi) ** 2 + np.array(vj) ** 2)
+        sine_squared = np.sin(self.aim) ** 2 + self.side * beyond_aim
+        return self._beyond(np.arcsin(np.sqrt(np.clip(sine_squared, 0.0, 1.0))))
 
 
 def _least_quotient(bound: Floats, divisors: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import Element
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.tightening.obbt import SIDES
 from sbb_lrqc.tightening.objectives import Targets
@@ -35,12 +36,17 @@ class Guide:
 
 
 def shares(layout: Layout, box: Box, weights: Floats, spread: Floats) -> Floats:
-    """Share each pair's weight among its θ, its ratio and its two voltages, by the `spread` that each allows."""
-    own, room = spread[box.buses :].reshape(2, -1) * [[1], [4]], _room(box, spread)
-    ends = layout.buses_of(box)[:, box.buses : box.buses + box.pairs]
-    # Voltages are not in the room, but they blunt the objectives of θ and the ratio, and the cuts on currents.
-    voltages = np.minimum(VOLTAGE_SHARE, 0.4 * spread[ends] / room)
-    return np.r_[np.bincount(ends.ravel(), (weights * voltages).ravel(), box.buses), (weights * own / room).ravel()]
+    """Share each pair's weight among its own coordinates and its buses', by the `spread` that each allows."""
+    room, total = _room(box, spread), np.zeros(len(spread))
+    ends = np.array([layout.edges.source, layout.edges.target])[:, : box.pairs]
+    for family, span in box.axes:
+        if family.over is Element.PAIR:
+            total[span] = weights * (family.room * spread[span]) / room
+        elif family.over is Element.BUS:
+            # Voltages are not in the room, but they blunt the objectives of θ and the ratio, and the cuts on currents.
+            part = np.minimum(VOLTAGE_SHARE, 0.4 * spread[span][ends] / room)
+            total[span] = np.bincount(ends.ravel(), (weights * part).ravel(), box.buses)
+    return total
 
 
 class Ranking:
@@ -61,33 +67,35 @@ class Ranking:
         # A limit matters if its pair's cuts will bind once it has moved, or if its cuts bind now at a high price.
         length = self._layout.edges.length[: box.pairs]
         variances = guide.variances + 1e-9 * length**2
-        soon = variances / _room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
-        now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap)
-        worth = shares(self._layout, box, soon / soon.sum(), _spread(distance)) + BY_DUALS * now
-        worth *= (1 - left / np.maximum(distance, 1e-12)) ** BY_MOVE
-        worth[self._busy | (distance < NARROWEST) | (distance < 0.03 * distance.sum(axis=0))] = 0
-        sideless = distance.sum(axis=0) > np.pi  # one solve finds the whole arc
-        worth[0, sideless], worth[1, sideless] = worth[:, sideless].max(axis=0) * ~self._busy[0, sideless], 0
+        crowding = variances / _room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
+        binds_soon = shares(self._layout, box, crowding / crowding.sum(), _spread(distance))
+        binds_now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap)
+        expected_move = 1 - left / np.maximum(distance, 1e-12)
+        worth = (binds_soon + BY_DUALS * binds_now) * expected_move**BY_MOVE
+
+        too_near = (distance < NARROWEST) | (distance < 0.03 * distance.sum(axis=0))
+        worth[self._busy | too_near] = 0
+        sideless = box.sideless  # one solve finds the whole arc
+        worth[0, sideless] = worth[:, sideless].max(axis=0) * ~self._busy[0, sideless]
+        worth[1, sideless] = 0
         return worth
 
     def take(self, box: Box, guide: Guide, worth: Floats, most: int) -> Targets:
         """The limits of most worth. They are busy until they are given back."""
         best = np.argsort(-worth, axis=None, kind="stable")[: min(most, np.count_nonzero(worth))]
         places = rows, at = np.unravel_index(best, worth.shape)
-        distance, left = (each[places] for each in self._distances(box, guide))
-        step = SIDES[rows, 0] * np.minimum(distance, 1.5 * left) * ((box.upper - box.lower)[at] <= np.pi)
         self._busy[places] = True
-        point, accuracy = (
-            np.clip(guide.point, box.lower, box.upper),
-            ACCURACY * np.clip(2 * left, 0.1 * distance, distance),
-        )
-        return Targets(at, SIDES[rows, 0], point[at] - step, accuracy)
+        distance, left = (each[places] for each in self._distances(box, guide))
+        side, point = SIDES[rows, 0], np.clip(guide.point, box.lower, box.upper)[at]
+        aim = point - side * np.minimum(distance, 1.5 * left) * ~box.sideless[at]
+        accuracy = ACCURACY * np.clip(2 * left, 0.1 * distance, distance)
+        return Targets(at, side, aim, accuracy)
 
     def give_back(self, targets: Targets, before: Box, after: Box, reached: Floats) -> None:
         """Note a batch's solutions. A limit that was solved for counts as reached, even if its solve failed."""
         self._busy[targets.places], self._solves = False, self._solves + len(targets)
         self._reached = np.minimum(self._reached, reached)
-        found_arc = ((before.upper - before.lower > np.pi) & (after.upper - after.lower <= np.pi))[targets.coordinate]
+        found_arc = (before.sideless & ~after.sideless)[targets.coordinate]
         self._reached[targets.places] = np.where(found_arc, np.inf, targets.side * targets.limits(after))
 
     def age(self, guide: Guide) -> None:
@@ -111,5 +119,6 @@ def _spread(distance: Floats) -> Floats:
 
 
 def _room(box: Box, spread: Floats) -> Floats:
-    """The arctangent of the ratio moves half as far as the ratio."""
-    return spread[box.buses : box.buses + box.pairs] + 4 * spread[box.buses + box.pairs :] + 1e-12
+    """Of each pair."""
+    parts = [family.room * spread[span] for family, span in box.axes if family.over is Element.PAIR]
+    return np.sum(parts, axis=0) + 1e-12

@@ -17,8 +17,8 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.solve import Candidate, first_point
 from sbb_lrqc.nlp.starts import flat_start
 from sbb_lrqc.relaxations.catalogue import BLOCKS
+from sbb_lrqc.relaxations.constraints.polar import angle_links
 from sbb_lrqc.relaxations.layout import Layout
-from sbb_lrqc.relaxations.polar import angle_links
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.tightening.obbt import narrow
 from sbb_lrqc.tightening.objectives import Targets
@@ -117,7 +117,7 @@ def moved(before: Box, after: Box) -> bool:
 def with_box(network: Network, layout: Layout, box: Box) -> Network:
     """The network with the box's limits on V and θ, as far as a case file can state them without losing a point."""
     pairs = layout.pairs
-    turns, known = box.windings(pairs, layout.forest)
+    turns, known = box.windings(pairs, layout.graph.forest)
     lower, upper = np.array(box.theta) + 2 * np.pi * turns
     # A file's limit is on θ_from − θ_to itself, so it needs the winding, and one of ±360° means none.
     stated = known & (pairs.limited | (box.theta.width < 2 * np.pi - STILL))

@@ -114,7 +114,7 @@ def _compute(
 
 
 def _bound(network: Network, options: RelaxationOptions, cost: float, budget: Budget) -> float:
-    layout = Layout(network, swept(network, options, budget))
+    layout = Layout.of(network, swept(network, options, budget))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS[options.relaxation])
     return relaxation.solve(budget, None if math.isnan(cost) else cost).bound
 

@@ -19,6 +19,7 @@ import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.relaxations.catalogue import BLOCKS
+from sbb_lrqc.relaxations.constraints.hulls import rotations
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import ENGINES, RelaxationOptions
 from sbb_lrqc.relaxations.relaxation import ACCURACY, Relaxation
@@ -64,13 +65,13 @@ def engines(case: Path) -> Iterator[Line]:
 
 def assembly(case: Path) -> Iterator[Line]:
     def assemble() -> Relaxation:
-        layout = Layout(network, RelaxationOptions("lrqc-helix"))
+        layout = Layout.of(network, RelaxationOptions("lrqc-helix"))
         return Relaxation.of(layout, layout.box, BLOCKS["lrqc-helix"])
 
     network = sbb_lrqc.load(case)
     reading = min(timed(sbb_lrqc.load, case)[1] for _ in range(3))
     building, size = min(timed(assemble)[1] for _ in range(3)), len(network.branches)
-    rotating = timed(lambda: Layout(network, RelaxationOptions(rotation="volume")).rotation)[1]
+    rotating = timed(rotations, Layout.of(network, RelaxationOptions(rotation="volume")))[1]
     yield {
         "Branches": str(size),
         "Reading, µs a branch": f"{1e6 * reading / size:.0f}",

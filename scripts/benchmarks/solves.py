@@ -101,7 +101,7 @@ def low_rank(network: Network, cost: float) -> Figures:
 
 
 def _layout(network: Network, engine: str) -> Layout:
-    return Layout(network, RelaxationOptions("lrqc-helix", cliques=True, engine=engine))
+    return Layout.of(network, RelaxationOptions("lrqc-helix", cliques=True, engine=engine))
 
 
 def _root(engine: str, layout: Layout, blocks: tuple[Block, ...], cost: float, budget: Budget) -> tuple[float, float]:

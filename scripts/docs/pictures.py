@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import sbb_lrqc
 from sbb_lrqc import plots
+from sbb_lrqc.network.coordinates import RATIO, VM
 from sbb_lrqc.plots import figures
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.search.loop import Limits, Search
@@ -96,11 +97,14 @@ def condition(problem: Problem, node: Node, side: int) -> str:
     """The limit that made this node: an upper one for the first child, and a lower one for the second."""
     box, edges, ids = node.box(problem.box), problem.layout.edges, problem.layout.network.buses.id
     value, sign = (box.upper, box.lower)[side][node.split], "≤≥"[side]
-    if node.split < box.buses:
-        return f"V{ids[node.split]} {sign} {value:.3f}"
-    is_ratio, pair = divmod(node.split - box.buses, box.pairs)
-    i, j = ids[edges.source[pair]], ids[edges.target[pair]]
-    return f"V{j} / V{i} {sign} {math.tan(value):.3f}" if is_ratio else f"θ{i} − θ{j} {sign} {math.degrees(value):.1f}°"
+    family = next(family for family, span in box.axes if span.start <= node.split < span.stop)
+    member = node.split - box.axes.span(family).start
+    if family == VM:
+        return f"V{ids[member]} {sign} {value:.3f}"
+    i, j = ids[edges.source[member]], ids[edges.target[member]]
+    if family == RATIO:
+        return f"V{j} / V{i} {sign} {math.tan(value):.3f}"
+    return f"θ{i} − θ{j} {sign} {math.degrees(value):.1f}°"
 
 
 def main(folder: Path = FOLDER) -> None:

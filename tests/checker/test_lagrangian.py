@@ -22,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
 
 def problem_of(network):
-    layout = Layout(network, RelaxationOptions(cliques=True))
+    layout = Layout.of(network, RelaxationOptions(cliques=True))
     return Witness(layout).problem, layout
 
 

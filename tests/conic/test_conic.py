@@ -74,7 +74,7 @@ def test_garbage_duals_give_valid_bounds():
 
 @pytest.fixture(scope="module")
 def relaxed():
-    layout = Layout(random_network(1, 6), RelaxationOptions("lrqc-helix", cliques=True))
+    layout = Layout.of(random_network(1, 6), RelaxationOptions("lrqc-helix", cliques=True))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS["lrqc-helix"])
     return relaxation, relaxation.solve(Budget(), accuracy=1e-9)
 

@@ -6,7 +6,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.topology import LONGEST_WALK, bus_pairs, shortest_walks
-from sbb_lrqc.relaxations.angles import sine_envelopes
+from sbb_lrqc.relaxations.constraints.sines import sine_envelopes
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
@@ -19,7 +19,7 @@ def test_true_points_satisfy_the_envelopes(wild):
     filled = wound = 0
     for seed in range(40):
         (network, point), rng = feasible_pair(seed, wild), np.random.default_rng(seed)
-        layout = Layout(network, CLIQUES)
+        layout = Layout.of(network, CLIQUES)
         for box in (layout.box, *(box_around(layout, point, rng) for _ in range(4))):
             region = Region.around(layout, (0,), 4) if seed % 4 == 0 else None
             relaxation = Relaxation.of(layout, box, (BLOCKS[2], sine_envelopes), region)
@@ -42,7 +42,7 @@ def test_a_walk_joins_its_two_buses_or_is_empty():
 
 
 def test_they_close_much_of_the_gap_where_angle_limits_bind():
-    layout, optimum = Layout(sbb_lrqc.load("case24_ieee_rts__sad"), CLIQUES), 76917.96
+    layout, optimum = Layout.of(sbb_lrqc.load("case24_ieee_rts__sad"), CLIQUES), 76917.96
     plain, enveloped = (
         optimum - Relaxation.of(layout, layout.box, blocks).solve(Budget()).bound
         for blocks in (BLOCKS, (*BLOCKS, sine_envelopes))

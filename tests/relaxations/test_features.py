@@ -37,7 +37,7 @@ def test_true_points_satisfy_every_relaxation(name, wild):
     seen = set()
     for seed in range(6):
         (network, point), rng = feasible_pair(seed, wild), np.random.default_rng(seed)
-        layout = Layout(network, RelaxationOptions(name, cliques=seed % 2 == 0))
+        layout = Layout.of(network, RelaxationOptions(name, cliques=seed % 2 == 0))
         for box in (layout.box, box_around(layout, point, rng)):
             relaxation = Relaxation.of(layout, box, tuple(dict.fromkeys((*BLOCKS[name], *CUTS))))
             x = lifted(relaxation.model, point)

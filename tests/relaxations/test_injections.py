@@ -10,7 +10,7 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.cones import spans
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.relaxations.catalogue import COMMON, CUTS
-from sbb_lrqc.relaxations.injections import injection_cuts
+from sbb_lrqc.relaxations.constraints.injections import injection_cuts
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.region import Region
@@ -30,7 +30,8 @@ def test_true_points_satisfy_the_cuts_with_any_stars_and_in_any_region(cases, wi
     cuts = Counter()
     for seed in range(12):
         (network, point), rng = cases.feasible_pair(seed, wild), np.random.default_rng(seed)
-        layout = Layout(network, CLIQUES, stars=seed % 3 > 0)
+        layout = Layout.of(network, CLIQUES)
+        layout = layout.with_stars() if seed % 3 else layout
         for box in (layout.filled_box, box_around(layout, point, rng), box_around(layout, point, rng)):
             for region in (None, Region.around(layout, (0,), 4), Region.of_low_rank(layout)):
                 relaxation = Relaxation.of(layout, box, BLOCKS, region)
@@ -43,9 +44,9 @@ def test_true_points_satisfy_the_cuts_with_any_stars_and_in_any_region(cases, wi
 
 def test_the_cut_is_tight_at_a_load_bus_whose_voltage_is_known():
     network, point = test_relaxations.feasible_pair(3, wild=False)
-    layout = Layout(network, CLIQUES).with_stars()
+    layout = Layout.of(network, CLIQUES).with_stars()
     at = place(layout, point)
-    relaxation = Relaxation.of(layout, Box(at, at, len(network.buses)), BLOCKS)
+    relaxation = Relaxation.of(layout, Box(at, at, layout.box.axes), BLOCKS)
     slack = relaxation.program.matrix @ lifted(relaxation.model, point) + relaxation.program.offset
     blocks = zip(relaxation.model.rows, spans(relaxation.program.cones), strict=True)
     loads = [
@@ -58,13 +59,13 @@ def test_the_cut_is_tight_at_a_load_bus_whose_voltage_is_known():
 
 def test_a_spread_of_output_is_paid_for():
     network = sbb_lrqc.load(spread_case())
-    layout, optimum = Layout(network, CLIQUES), best_local(network).cost
+    layout, optimum = Layout.of(network, CLIQUES), best_local(network).cost
     plain, cut = (Relaxation.of(layout, layout.box, blocks).solve(Budget()).bound for blocks in (BLOCKS[:-1], BLOCKS))
     assert 0 < optimum - cut < (optimum - plain) / 10
 
 
 def test_stars_close_most_of_what_the_cliques_leave():
-    layout, optimum = Layout(sbb_lrqc.load("case24_ieee_rts__sad"), CLIQUES), 76917.96
+    layout, optimum = Layout.of(sbb_lrqc.load("case24_ieee_rts__sad"), CLIQUES), 76917.96
     plain, starred = (
         optimum - Relaxation.of(each, each.box, blocks).solve(Budget()).bound
         for each, blocks in ((layout, BLOCKS[:-1]), (layout.with_stars(), BLOCKS))

@@ -52,7 +52,7 @@ def box_around(layout, point, rng):
     at = place(layout, point, layout.filled_box)
     reach = rng.choice([0, 1e-7, 1e-3, 0.05, 1, 9], (2, len(at))) * rng.uniform(0, 1, (2, len(at)))
     reach = np.minimum(reach, rng.choice([1e-6, 0.1, 9]))
-    return layout.filled_box & Box(at - reach[0], at + reach[1], layout.box.buses)
+    return layout.filled_box & Box(at - reach[0], at + reach[1], layout.filled_box.axes)
 
 
 def lifted(m, point):
@@ -68,10 +68,10 @@ def lifted(m, point):
         "qg": point.qg,
         "vm": point.vm,
         "theta": theta,
-        "va": layout.forest.paths @ theta,
+        "va": layout.graph.forest.paths @ theta,
         "square": (outputs[m.squared] / m.size) ** 2,
         "piecewise": [lines[segments.output == output].max() for output in m.pieced] / m.height,
-        "current": abs(layout.admittance @ v) ** 2,
+        "current": abs(layout.graph.admittance @ v) ** 2,
         "cos": np.cos(theta),
         "sin": np.sin(theta),
     }
@@ -132,7 +132,7 @@ def test_true_points_satisfy_every_envelope_and_cut(name, wild):
         network, point = feasible_pair(seed, wild)
         rotation = "volume" if seed == 0 else rng.uniform(-90, 90)
         counts = int(rng.integers(1, 7)), int(rng.integers(1, 7))
-        layout = Layout(network, RelaxationOptions(name, *counts, rotation, cliques=seed % 2 == 0))
+        layout = Layout.of(network, RelaxationOptions(name, *counts, rotation, cliques=seed % 2 == 0))
         for box in (layout.box, box_around(layout, point, rng), box_around(layout, point, rng)):
             relaxation = Relaxation.of(layout, box, tuple(dict.fromkeys((*BLOCKS[name], *CUTS))))
             x = lifted(relaxation.model, point)
@@ -147,7 +147,7 @@ def test_true_points_satisfy_every_envelope_and_cut(name, wild):
 
 def test_the_check_above_notices_a_point_outside_the_box():
     network, point = feasible_pair(0, wild=False)
-    layout = Layout(network, RelaxationOptions("lrqc-helix"))
+    layout = Layout.of(network, RelaxationOptions("lrqc-helix"))
     at = layout.box.buses
     box = layout.box.narrowed(at, place(layout, point)[at] + 1e-4, np.inf)
     relaxation = Relaxation.of(layout, box, BLOCKS["lrqc-helix"])

@@ -67,9 +67,9 @@ def test_a_file_of_each_format_still_loads(tmp_path, version):
 
 def test_limits_follow_their_pairs_between_runs_with_other_fill_in(tmp_path):
     network, path = sbb_lrqc.load("case14_ieee"), tmp_path / "run.ckpt"
-    filled, plain = (Layout(network, RelaxationOptions(cliques=cliques)) for cliques in (True, False))
+    filled, plain = (Layout.of(network, RelaxationOptions(cliques=cliques)) for cliques in (True, False))
     root = filled.filled_box
-    box = Box(root.lower + (root.upper - root.lower) * np.linspace(0.1, 0.4, len(root.lower)), root.upper, root.buses)
+    box = Box(root.lower + (root.upper - root.lower) * np.linspace(0.1, 0.4, len(root.lower)), root.upper, root.axes)
     tree, own, last = Tree.planted(root, 1e-4), len(plain.pairs), len(root.lower) - 1
     first_ratio = root.buses + root.pairs
 

@@ -71,7 +71,7 @@ def test_a_checkpoint_with_fill_in_pairs_keeps_them_and_its_steps(tmp_path):
 def test_a_worker_receives_the_coordinates_and_does_not_find_them_again(monkeypatch):
     problem = Problem(sbb_lrqc.load("case30_ieee"), HELIX)
     sent = pickle.dumps(problem)
-    monkeypatch.setattr("sbb_lrqc.relaxations.layout.chordal_cliques", None)
+    monkeypatch.setattr("sbb_lrqc.relaxations.cliques.chordal_cliques", None)
     received = pickle.loads(sent)
     assert received.box == problem.box and received.box.pairs > len(received.layout.pairs)
     assert np.array_equal(received.layout.buses_of(received.box), problem.layout.buses_of(problem.box))

@@ -53,7 +53,7 @@ def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
     def rise(chosen):
         limits = np.array([box.lower, box.upper])
         limits.flat[chosen] = ((limits + root.guide.point) / 2).flat[chosen]
-        return relax(type(box)(*limits, box.buses)).bound - root.bound
+        return relax(type(box)(*limits, box.axes)).bound - root.bound
 
     rng = np.random.default_rng(0)
     assert rise(order[:10]) > 2 * max(rise(rng.choice(order, 10, replace=False)) for _ in range(10))

@@ -9,6 +9,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import FAMILIES, Axes
 from sbb_lrqc.network.point import max_violation
 from sbb_lrqc.nlp.multistart import multistart
 from sbb_lrqc.relaxations.options import RELAXATIONS, RelaxationOptions
@@ -210,7 +211,8 @@ def test_failed_tightening_costs_only_time():
 
 def test_a_stored_box_is_rounded_outward():
     lower = np.random.default_rng(0).uniform(-3, 3, 99)
-    box = Node.of(Box(lower, lower + 1e-9, 33), 0.0).box(Box(np.full(99, -4.0), np.full(99, 4.0), 33))
+    axes = Axes(FAMILIES, (33, 33, 33))
+    box = Node.of(Box(lower, lower + 1e-9, axes), 0.0).box(Box(np.full(99, -4.0), np.full(99, 4.0), axes))
     assert (box.lower <= lower).all() and (box.upper >= lower + 1e-9).all() and (box.upper - box.lower < 1e-6).all()
 
 

@@ -18,7 +18,7 @@ from sbb_lrqc.tightening.duals import reduced_box
 
 @pytest.mark.parametrize("garbage", [np.inf, 1e200, np.nan])
 def test_a_dual_that_is_garbage_narrows_nothing(garbage):
-    layout = Layout(sbb_lrqc.load("case5_pjm"), RelaxationOptions("soc"))
+    layout = Layout.of(sbb_lrqc.load("case5_pjm"), RelaxationOptions("soc"))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS["soc"])
     answer = relaxation.solve(Budget())
     z = answer.z.copy()

@@ -27,7 +27,7 @@ def test_the_point_that_gave_the_bounds_is_kept(wild, polar):
     for seed in range(24):
         rng = np.random.default_rng(seed)
         network, point = feasible_pair(seed, wild)
-        layout = Layout(network, RelaxationOptions("soc", cliques=not polar))
+        layout = Layout.of(network, RelaxationOptions("soc", cliques=not polar))
         box = box_around(layout, point, rng) if seed % 2 else layout.filled_box
         m, at = Relaxation.of(layout, box, BLOCKS["soc"]).model, place(layout, point, box)
         after = narrowed(m, lifted(m, point), rng.uniform(box.lower, box.upper), polar)
@@ -38,7 +38,7 @@ def test_the_point_that_gave_the_bounds_is_kept(wild, polar):
 
 def test_a_good_aim_pins_every_coordinate():
     network, point = feasible_pair(3, wild=False)
-    layout = Layout(network, RelaxationOptions("soc", cliques=True))
+    layout = Layout.of(network, RelaxationOptions("soc", cliques=True))
     m, at = Relaxation.of(layout, layout.filled_box, BLOCKS["soc"]).model, place(layout, point, layout.filled_box)
     after = narrowed(m, lifted(m, point), at)
     assert after.pairs > len(layout.pairs) and (after.upper - after.lower).max() < 0.01
@@ -46,7 +46,7 @@ def test_a_good_aim_pins_every_coordinate():
 
 def test_a_failed_solve_moves_nothing_and_an_empty_program_empties_the_box():
     network, _ = feasible_pair(3, wild=False)
-    layout = Layout(network, RelaxationOptions("soc"))
+    layout = Layout.of(network, RelaxationOptions("soc"))
     m, at = Relaxation.of(layout, layout.box, BLOCKS["soc"]).model, np.arange(len(layout.box.lower))
     for side in (1, -1):
         limits = LimitObjectives(m, Targets(at, np.full(len(at), side), layout.box.lower, np.ones(len(at))))

@@ -49,7 +49,7 @@ def root(case: str, *, time_limit: float, gap: float, workers: int, **options: A
     from sbb_lrqc.relaxations.options import RelaxationOptions
     from sbb_lrqc.relaxations.relaxation import Relaxation
 
-    layout = Layout(load(case), RelaxationOptions(**options))
+    layout = getattr(Layout, "of", Layout)(load(case), RelaxationOptions(**options))  # older checkouts lack `of`
     budget, start, blocks = Budget(time_limit), time.monotonic(), BLOCKS[layout.options.relaxation]
 
     def solved() -> float:

@@ -2,14 +2,12 @@
 
 import signal
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import pytest
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.conic.built import INSTRUCTION_SETS, PACKAGE
 from sbb_lrqc.conic.engines import descent, low_rank
 from sbb_lrqc.conic.factored import Factored
 from sbb_lrqc.conic.safe import safe_bound
@@ -22,17 +20,8 @@ from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.relaxations.starts import cold_start
 from tests.cases import featured_case, spread_case
-from tests.conic.engines.test_native import WIDEST
 
 INEXACT = ["case3_lmbd__api", "case5_pjm", "case24_ieee_rts__sad", spread_case()]
-
-
-@pytest.fixture(params=INSTRUCTION_SETS[INSTRUCTION_SETS.index(WIDEST) :])
-def each_instruction_set(request, monkeypatch):
-    monkeypatch.setattr(descent, "_native", import_module(f"{PACKAGE}.{request.param}"))
-    descent._analysis.cache_clear()
-    yield
-    descent._analysis.cache_clear()
 
 
 @pytest.fixture
@@ -41,12 +30,12 @@ def same_room(monkeypatch):
 
 
 def of_low_rank(case, blocks=BLOCKS["sdp-cuts"], engine="native"):
-    layout = Layout(sbb_lrqc.load(case), RelaxationOptions(engine=engine))
+    layout = Layout.of(sbb_lrqc.load(case), RelaxationOptions(engine=engine))
     return Relaxation.of(layout, layout.box, blocks, Region.of_low_rank(layout))
 
 
 def on_cliques(case, blocks=BLOCKS["sdp-cuts"]):
-    layout = Layout(sbb_lrqc.load(case), RelaxationOptions(), stars=True)
+    layout = Layout.of(sbb_lrqc.load(case), RelaxationOptions()).with_stars()
     return Relaxation.of(layout, layout.box, blocks).solve(Budget()).bound
 
 

@@ -3,14 +3,12 @@
 import signal
 import threading
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.conic.built import INSTRUCTION_SETS, PACKAGE, native_module
 from sbb_lrqc.conic.cones import Cones, Kind
 from sbb_lrqc.conic.engine import Goal
 from sbb_lrqc.conic.engines import native
@@ -25,19 +23,10 @@ from tests.cases import random_network
 from tests.conic.programs import random_program
 
 ALONE = Goal(10.0, 1e-6, retry=False)  # without Clarabel's help
-WIDEST = native_module().__name__.rpartition(".")[2]
 
 
 def bound(engine, program, objective, goal=ALONE):
     return engine(program).minimise(objective, goal, Budget()).bound
-
-
-@pytest.fixture(params=INSTRUCTION_SETS[INSTRUCTION_SETS.index(WIDEST) :])
-def each_instruction_set(request, monkeypatch):
-    monkeypatch.setattr(native, "_native", import_module(f"{PACKAGE}.{request.param}"))
-    native._analysis.cache_clear()
-    yield
-    native._analysis.cache_clear()
 
 
 @pytest.mark.usefixtures("each_instruction_set")
@@ -85,7 +74,7 @@ def interior(program):
 
 @pytest.mark.parametrize("name", RELAXATIONS)
 def test_it_takes_every_relaxation(name):
-    layout = Layout(random_network(3, 12), RelaxationOptions(name, cliques=True))
+    layout = Layout.of(random_network(3, 12), RelaxationOptions(name, cliques=True))
     relaxation = Relaxation.of(layout, layout.box, BLOCKS[name])
     theirs = bound(ClarabelEngine, relaxation.program, relaxation.objective, Goal(1e4, 1e-3))
     ours = bound(NativeEngine, relaxation.program, relaxation.objective, Goal(1e4, 1e-3, retry=False))

@@ -9,8 +9,13 @@ from sbb_lrqc.arrays import Complexes, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.cones import packing
 from sbb_lrqc.conic.gram import Gram
+from sbb_lrqc.relaxations.constraints.meaning import Meaning
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
+
+
+class Cone(Meaning):
+    is_cone = True
 
 
 def pair_cones(m: Lifted) -> None:
@@ -20,10 +25,10 @@ def pair_cones(m: Lifted) -> None:
     edges, at = m.layout.edges, m.region.pairs
     if m.region.cliques:
         ends = np.array([ends for clique in m.region.cliques for ends in combinations(clique, 2)])
-        at = np.setdiff1d(at, abs(m.layout.edge_index[ends[:, 0], ends[:, 1]]) - 1)  # a clique implies the rest
+        at = np.setdiff1d(at, abs(edges.index[ends[:, 0], ends[:, 1]]) - 1)  # a clique implies the rest
     w = m.w[edges.source[at]]
     along = edges.gain[at] * (w - (edges.tap[at].conj() * m.product[at]).real)
-    m.squares_at_most("pair_cone", at, w, m.drop[at], along, m.cross[at])
+    m.squares_at_most("pair_cone", at, w, m.drop[at], along, m.cross[at], meaning=Cone())
 
 
 def clique_cones(m: Lifted) -> None:
@@ -34,7 +39,7 @@ def clique_cones(m: Lifted) -> None:
 def gram_cone(m: Lifted) -> None:
     """w, the edges' variables and the buses' |I|² all come from one matrix V, with a row for each bus."""
     if m.region.low_rank:
-        m.gram("gram", _gram(m.layout), Affine.join([m.w, m.drop, m.cross, m.current]))
+        m.gram("gram", _gram(m.layout), Affine.join([m.w, m.drop, m.cross, m.current]), Cone())
 
 
 def gram_of(m: Lifted) -> Gram:
@@ -43,7 +48,7 @@ def gram_of(m: Lifted) -> Gram:
 
 def _gram(layout: Layout) -> Gram:
     """With u the magnified drop of an edge, its variables are |u|² and Re(j V_source conj(u))."""
-    edges, admittance = layout.edges, layout.admittance
+    edges, admittance = layout.edges, layout.graph.admittance
     buses = sparse.eye_array(admittance.shape[0], dtype=complex, format="csr")
     source, target = buses[edges.source], buses[edges.target]
     drop = sparse.diags_array(edges.gain) @ source - sparse.diags_array(edges.gain * edges.tap) @ target
@@ -61,7 +66,8 @@ def _hermitian(m: Lifted, cliques: Ints) -> None:
     a, b, _ = packing(size)
     row, column = np.broadcast_arrays(buses[:, a, :, None], buses[:, b, None, :])
     factors = weights[:, a, :, None] * weights[:, b, None, :].conj()
-    m.semidefinite("clique", np.arange(count), size, m.entry(row.ravel(), column.ravel()).dot(factors.reshape(-1, 4)))
+    entries = m.entry(row.ravel(), column.ravel()).dot(factors.reshape(-1, 4))
+    m.semidefinite("clique", np.arange(count), size, entries, Cone())
 
 
 def _drop_basis(m: Lifted, cliques: Ints) -> tuple[Ints, Complexes]:
@@ -71,7 +77,7 @@ def _drop_basis(m: Lifted, cliques: Ints) -> tuple[Ints, Complexes]:
     """
     (count, size), edges, each = cliques.shape, m.layout.edges, np.arange(len(cliques))
     row, column = np.broadcast_arrays(cliques[:, :, None], cliques[:, None, :])
-    edge = abs(m.layout.edge_index[row.ravel(), column.ravel()]).reshape(count, size, size) - 1
+    edge = abs(edges.index[row.ravel(), column.ravel()]).reshape(count, size, size) - 1
     joined = np.zeros((count, size), dtype=bool)
     joined[:, 0] = True
     tree = np.empty((count, size - 1), dtype=int)

@@ -5,6 +5,7 @@ a relaxed solution can mix voltages that no power flow would allow. |I|² is lin
 so the cut exists wherever all of those are joined by edges, and everywhere in a relaxation of low rank.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +15,10 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Interval
+from sbb_lrqc.network.coordinates import VM, Element
+from sbb_lrqc.relaxations.constraints.meaning import About, Original, Product, secant
 from sbb_lrqc.relaxations.lifted import IMPLIED, Lifted
-from sbb_lrqc.relaxations.limits import STIFFEST
+from sbb_lrqc.relaxations.limits import STIFFEST, bus_currents
 
 # Extra slack, relative to the bus's admittance. Without it, a bus that injects nothing leaves the program no interior.
 ROOM = 3e-7
@@ -36,6 +39,15 @@ class Injections:
     square: Ints  # among the squared outputs, that of the bus's only generator; or −1
 
 
+class InjectionCut(Original):
+    def slack(self, m: Lifted, at: Ints, x: Floats) -> Iterable[Product]:
+        """That of the secant of 1 / w."""
+        yield secant(4 * abs(_injected(m)[at].value(x)) ** 2, VM, at)
+
+
+_CUT, _AT_BUS = InjectionCut("bus_current", Element.BUS), About(Element.BUS)
+
+
 def injection_cuts(m: Lifted) -> None:
     """|I|² = P² / w + Q² / w, and each part lies below two planes."""
     if (buses := m.region.kept.get("injections")) is None:
@@ -49,7 +61,7 @@ def injection_cuts(m: Lifted) -> None:
     def cut(at: Bools, active: Affine) -> None:
         for rows, plane in reactive:
             slack = active + (plane - buses.current)[at]
-            m.nonnegative("injection", buses.at[at & rows], slack[rows[at]], hidden[at & rows])
+            m.nonnegative("injection", buses.at[at & rows], slack[rows[at]], hidden[at & rows], _CUT)
 
     costed = alive & (buses.square >= 0)
     for rows, plane in _planes(buses.power.real, buses.active, w, limits):
@@ -77,22 +89,22 @@ def _costed_square(m: Lifted, squares: Ints) -> Affine:
     centre, y = limits.middle - m.network.buses.demand.real[bus], (m.pg[output] - limits.middle) / half
     yy = (m.square[squares] * m.size[squares] ** 2 - 2 * limits.middle * m.pg[output] + limits.middle**2) / half**2
     low, high = np.array(m.box.vm.at(bus)) ** 2 * [[1 - _APART], [1 + _APART]]
-    share, y_share = (m.w[bus] - low) / (high - low), m.add_variables("y_high", bus, -one, one, IMPLIED)
+    share, y_share = (m.w[bus] - low) / (high - low), m.add_variables("y_high", bus, -one, one, IMPLIED, Element.BUS)
     total = Affine.fixed(0 * one)
     for name, limit, weight, part in (("low", low, 1 - share, y - y_share), ("high", high, share, y_share)):
-        square = m.add_variables(f"yy_{name}", bus, 0 * one, one, IMPLIED)
-        m.squares_at_most("injection_share", bus, square, weight, part)
-        m.nonnegative("injection_range", bus, weight - square)
+        square = m.add_variables(f"yy_{name}", bus, 0 * one, one, IMPLIED, Element.BUS)
+        m.squares_at_most("injection_share", bus, square, weight, part, meaning=_AT_BUS)
+        m.nonnegative("injection_range", bus, weight - square, meaning=_AT_BUS)
         total, yy = total + (centre**2 * weight + 2 * centre * half * part + half**2 * square) / limit, yy - square
-    m.nonnegative("injection_square", bus, yy)
+    m.nonnegative("injection_square", bus, yy, meaning=_AT_BUS)
     return total
 
 
 def _injections(m: Lifted) -> Injections:
     generators, buses = m.network.generators, m.box.buses
-    resolved = abs(m.layout.admittance).sum(axis=1) < STIFFEST
+    resolved = abs(m.layout.graph.admittance).sum(axis=1) < STIFFEST
     at = np.flatnonzero(m.region.balanced & m.region.closed_stars & resolved)
-    demand, y = m.network.buses.demand, m.layout.admittance[at]
+    demand, y = m.network.buses.demand, m.layout.graph.admittance[at]
     group = np.r_[generators.bus, generators.bus + buses]
     supply = np.array([np.bincount(group, limit, 2 * buses) for limit in m.layout.outputs]).reshape(2, 2, -1)
     net = (supply - [demand.real, demand.imag])[..., at]
@@ -102,13 +114,18 @@ def _injections(m: Lifted) -> Injections:
     square[generators.bus[m.squared[own]]] = own
     square[np.bincount(generators.bus, minlength=buses) > 1] = -1
     size = abs(y).max(axis=1).toarray().ravel() if len(at) else np.zeros(0)
-    power = (m.pg + 1j * m.qg).sum_into(generators.bus, buses) - demand
+    power = _injected(m)
     if m.region.low_rank:  # the variable is |I|² for the rounded admittances
         current = m.current[at] - LOW_RANK_ROOM * size
-        doubt = 2 * m.layout.current_limits[at] * (abs(y) @ m.network.buses.vmax)
+        doubt = 2 * bus_currents(m.layout.graph, m.layout.outputs)[at] * (abs(y) @ m.network.buses.vmax)
     else:
         current, doubt = _currents(m, y) - ROOM * size, np.zeros(len(at))
     return Injections(at, current, doubt, power[at], Interval(*net[:, 0]), Interval(*net[:, 1]), square[at])
+
+
+def _injected(m: Lifted) -> Affine:
+    """Each bus's net P + jQ."""
+    return (m.pg + 1j * m.qg).sum_into(m.network.generators.bus, m.box.buses) - m.network.buses.demand
 
 
 def _currents(m: Lifted, y: sparse.csr_array) -> Affine:

@@ -1,5 +1,6 @@
-"""The blocks that tie w, c and s to the voltage magnitudes and angles: QC, RQC, LRQC and the helix."""
+"""The hulls that tie c and s to the voltage magnitudes and angles: QC, RQC, LRQC and the helix."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,12 @@ from sbb_lrqc.envelopes.arc import arc_polygon, trig_bounds, twin_rectangles
 from sbb_lrqc.envelopes.helix import helix_points
 from sbb_lrqc.envelopes.quadratic import quadratic_envelope
 from sbb_lrqc.envelopes.tangents import cosine_caps
+from sbb_lrqc.envelopes.volume import least_volume_rotations
+from sbb_lrqc.network.coordinates import Element
+from sbb_lrqc.relaxations.constraints.meaning import Original
+from sbb_lrqc.relaxations.constraints.polar import NARROWEST
+from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
-
-_NARROWEST = 1e-3  # rows are scaled up to their range, but by no more than the inverse of this
 
 
 class Hull(NamedTuple):
@@ -27,39 +31,12 @@ class Hull(NamedTuple):
         return self.weights.dot(np.tile(values, 4))
 
 
-def voltage_squares(m: Lifted) -> None:
-    """V² ≤ w ≤ the secant of V², written about the middle of V's range."""
-    at = m.region.buses
-    vm = m.box.vm.at(at)
-    half = np.sqrt(np.maximum(vm.width / 2, _NARROWEST))
-    excess = (m.w[at] - 2 * vm.middle * m.vm[at] + vm.middle**2) / half**2  # (V − middle)², scaled
-    m.squares_at_most("voltage_square", at, excess, Affine.fixed(np.ones(len(at))), (m.vm[at] - vm.middle) / half)
-    m.nonnegative("voltage_secant", at, (vm.width / 2 / half) ** 2 - excess)
-
-
-def angle_links(m: Lifted) -> None:
-    """θ = θ_i − θ_j − 2πk, on the pairs whose winding number k is known."""
-    turns, known = m.box.windings(m.layout.pairs, m.layout.forest)
-    at, pairs = m.region.pairs[known[m.region.pairs]], m.layout.pairs
-    m.zero(
-        "angle_link",
-        at,
-        m.va[pairs.source[at]] - m.va[pairs.target[at]] - m.theta[at] - 2 * np.pi * turns[at],
-    )
-
-
-def angle_limits(m: Lifted) -> None:
-    at = m.region.pairs
-    m.nonnegative("angle_lower", at, m.theta[at] - m.box.theta.lower[at])
-    m.nonnegative("angle_upper", at, m.box.theta.upper[at] - m.theta[at])
-
-
 def helix_hulls(m: Lifted) -> None:
     at = m.region.pairs
     theta = m.box.theta.at(at)
     points, angles = helix_points(*theta, m.layout.options.segments)
     hull = _product_hull(m, "helix", points)
-    scale = 1 / np.maximum(theta.width / 2, _NARROWEST)
+    scale = 1 / np.maximum(theta.width / 2, NARROWEST)
     offset = hull.mean(angles - theta.middle[:, None]) - (m.theta[at] - theta.middle)
     m.zero("helix_angle", at, scale * offset, hidden=scale * (1 + abs(theta.middle)))
 
@@ -70,14 +47,14 @@ def arc_hulls(m: Lifted) -> None:
     theta = m.box.theta.at(at)
     points = arc_polygon(*theta, options.segments)
     unit = _unit_phasor(m, _product_hull(m, "arc", points), points)
-    _tangent_envelopes(m, unit, (m.layout.admittance_angle + m.layout.rotation)[at], options.tangents)
+    _tangent_envelopes(m, unit, rotations(m.layout)[at], options.tangents)
 
 
 def rotated_hulls(m: Lifted) -> None:
     """RQC: the overlap of two rectangles, one in each end's rotated axes, with QC's envelopes in both."""
     at = m.region.pairs
-    sending = (m.layout.admittance_angle + m.layout.rotation)[at]
-    receiving = 2 * np.angle(m.layout.tap[at]) - sending
+    sending = rotations(m.layout)[at]
+    receiving = 2 * np.angle(m.layout.graph.tap[at]) - sending
     theta = m.box.theta.at(at)
     points = twin_rectangles(*theta, sending, receiving)
     unit = _unit_phasor(m, _product_hull(m, "rectangles", points), points)
@@ -101,20 +78,33 @@ def trilinear_hulls(m: Lifted) -> None:
     _quadratic_envelopes(m, "qc", mu.mean(cos) + 1j * gamma.mean(sin), np.zeros(len(at)))
 
 
+@lru_cache(maxsize=2)
+def rotations(layout: Layout) -> Floats:
+    """The paper's δ + ψ for each pair: the angle of its admittance with the phase shift, and its sending bus's turn."""
+    pairs, options = layout.pairs, layout.options
+    delta = np.angle(layout.graph.tap / layout.graph.impedance)
+    if options.rotation != "volume":
+        return delta + np.radians(float(options.rotation))
+    lower, upper, buses = pairs.lower - delta, pairs.upper - delta, len(layout.network.buses)
+    psi = least_volume_rotations(pairs.source, buses, lower, upper, options.segments, options.tangents)
+    return delta + psi[pairs.source]
+
+
 def _hull(m: Lifted, name: str, points: int) -> Hull:
     at, pairs = m.region.pairs, m.layout.pairs
     tags = np.repeat(at, 4 * points)
     weights = m.add_variables(f"{name}_weight", tags, np.zeros(len(tags)), np.ones(len(tags)), (True, False))
     m.zero(f"{name}_total", at, weights.dot(np.ones((len(at), 4 * points))) - 1)
     corners = []
-    for end, bus, side in (
-        ("from", pairs.source[at], [-1, -1, 1, 1]),
-        ("to", pairs.target[at], [-1, 1, -1, 1]),
+    for end, copy, bus, side in (
+        ("from", "angle_Vi", pairs.source[at], [-1, -1, 1, 1]),
+        ("to", "angle_Vj", pairs.target[at], [-1, 1, -1, 1]),
     ):
         vm = m.box.vm.at(bus)
         offset = np.outer(vm.width / 2, np.repeat(side, points))
-        scale = 1 / np.maximum(vm.width / 2, _NARROWEST)
-        m.zero(f"{name}_{end}", at, scale * (weights.dot(offset) - (m.vm[bus] - vm.middle)))
+        scale = 1 / np.maximum(vm.width / 2, NARROWEST)
+        miss = weights.dot(offset) - (m.vm[bus] - vm.middle)
+        m.zero(f"{name}_{end}", at, scale * miss, meaning=Original(copy, Element.PAIR, unit=-1 / scale))
         corners.append(vm.middle[:, None] + offset)
     return Hull(weights, *corners)
 
@@ -129,7 +119,7 @@ def _product_hull(m: Lifted, name: str, points: Complexes) -> Hull:
     spread = vertices - centre[:, None]
     miss = hull.weights.dot(spread) - (m.product[at] * turn - centre)
     for part, size, rows in (("radial", spread.real, miss.real), ("tangential", spread.imag, miss.imag)):
-        scale = 1 / np.maximum(abs(size).max(axis=1), _NARROWEST)
+        scale = 1 / np.maximum(abs(size).max(axis=1), NARROWEST)
         m.zero(f"{name}_{part}", at, scale * rows, hidden=4 * scale * abs(vertices).max(axis=1))
     return hull
 
