@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.certificate.witness import Evidence, Solves
-from sbb_lrqc.conic.engine import Goal
+from sbb_lrqc.conic.engine import Answer, Goal
 from sbb_lrqc.conic.engines.catalogue import ENGINES
 from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.conic.program import Objective, Program
@@ -29,6 +30,33 @@ class Tightened:
     evidence: Evidence | None = None
 
 
+class Solved(NamedTuple):
+    program: Program  # with the cutoff
+    columns: Ints  # of the model, which that program is over
+    objectives: list[Objective]
+    goals: list[Goal]
+    answers: list[Answer]
+    bounds: Floats
+
+
+def solve_limits(
+    relaxation: Relaxation, limits: LimitObjectives, cutoff: float, budget: Budget, start: Iterate | None
+) -> Solved:
+    m, program, goals = relaxation.model, relaxation.program, goals_of(limits)
+    if cutoff < math.inf:
+        program = program.cut_off(relaxation.objective, cutoff)
+    columns: Ints
+    if start:
+        columns, at_limits = np.arange(m.columns), limits.value_at(limits.targets.limits(m.box))
+        objectives = limits.objectives(columns)
+        answers = minimise_in_turn(relaxation, program, cutoff, objectives, goals, at_limits, start, budget)
+    else:
+        program, columns = program.compact(keep=np.flatnonzero(m.shared_within(m.region)))
+        objectives = limits.objectives(columns)
+        answers = ENGINES[m.layout.options.engine](program).minimise_each(objectives, goals, budget)
+    return Solved(program, columns, objectives, goals, answers, np.array([answer.bound for answer in answers]))
+
+
 def narrow(
     relaxation: Relaxation,
     targets: Targets,
@@ -44,20 +72,8 @@ def narrow(
     With a `witness`, only the limits that it has evidence for are narrowed. A relaxation of low rank needs its own
     solution as the `start`.
     """
-    m, program = relaxation.model, relaxation.program
-    if cutoff < math.inf:
-        program = program.cut_off(relaxation.objective, cutoff)
-    limits = LimitObjectives(m, targets, polar)
-    columns: Ints
-    if start:
-        columns, at_limits = np.arange(m.columns), limits.value_at(targets.limits(m.box))
-        objectives, goals = limits.objectives(columns), _goals(limits)
-        answers = minimise_in_turn(relaxation, program, cutoff, objectives, goals, at_limits, start, budget)
-    else:
-        program, columns = program.compact(keep=np.flatnonzero(m.shared_within(m.region)))
-        objectives, goals = limits.objectives(columns), _goals(limits)
-        answers = ENGINES[m.layout.options.engine](program).minimise_each(objectives, goals, budget)
-    bounds = np.array([answer.bound for answer in answers])
+    m, limits = relaxation.model, LimitObjectives(relaxation.model, targets, polar)
+    program, columns, objectives, goals, answers, bounds = solve_limits(relaxation, limits, cutoff, budget, start)
     box, evidence = limits.narrow(m.box, bounds), None
     if witness:
         slopes, rows = np.zeros((m.columns, len(answers))), len(relaxation.program.offset)
@@ -87,7 +103,7 @@ def _last_row_scale(program: Program, cost: Objective, cutoff: float) -> float:
     return float(row / (abs(cost.cost).sum() + abs(cutoff - cost.constant) or 1.0))
 
 
-def _goals(limits: LimitObjectives) -> list[Goal]:
+def goals_of(limits: LimitObjectives) -> list[Goal]:
     """A solve ends at its accuracy, or once a feasible point shows that the limit cannot move by more."""
     targets, box = limits.targets, limits.m.box
     width = np.maximum(box.width[targets.coordinate], targets.accuracy)
