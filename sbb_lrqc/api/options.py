@@ -144,7 +144,7 @@ GAP = Option(
 )
 NODE_LIMIT = Option("node_limit", whole(1), None, "Stop after this many nodes of the search tree.")
 TIGHTENING = Option("tightening", SWITCH, True, "Tighten bounds within the search; without it, only branch.")
-CHECKPOINT = Option("checkpoint", file(), None, "Save the search here as it goes.")
+CHECKPOINT = Option("checkpoint", file(), None, "Save the run here as it goes.")
 CERTIFICATE = Option("certificate", file(), None, "Write a proof of the bounds, which sbb-lrqc verify checks.")
 RESUME = Option("resume", FLAG, False, "Continue from the checkpoint.")
 
@@ -161,6 +161,13 @@ CUTOFF = Option(
     number("COST", "a cost", math.isfinite, "local"),
     None,
     "Keep only the points that cost at most this. With local, it is the cost of Ipopt's solution.",
+)
+NEIGHBOURHOOD = Option(
+    "neighbourhood",
+    replace(whole(1), placeholder="BUSES"),
+    None,
+    "Model only about this many buses round each limit. It suits large networks, and narrows less.",
+    "the whole network",
 )
 STARTS = Option("starts", whole(1), 1, "How many starts to try: the flat start, and then random ones.")
 SEED = Option("seed", whole(0), 0, "Seed of the random starts.")
@@ -196,7 +203,7 @@ OPTIONS: dict[str, tuple[Option[Any], ...]] = {
         *_relaxing("lrqc-helix", True),
     ),
     "bound": (TIME_LIMIT, *_relaxing("lrqc", False)),
-    "tighten": (ROUNDS, CUTOFF, TIME_LIMIT, WORKERS, RAY, *_relaxing("lrqc", False)),
+    "tighten": (ROUNDS, CUTOFF, NEIGHBOURHOOD, CHECKPOINT, RESUME, TIME_LIMIT, WORKERS, RAY, *_relaxing("lrqc", False)),
     "local": (START, STARTS, SEED, TIME_LIMIT),
     "verify": (
         Option("gap", GAP.kind, None, "Exit with code 4 unless this gap is proven, or the case is proven infeasible."),

@@ -104,8 +104,9 @@ def tighten() -> None:
     Without a cutoff, no feasible point is lost.
 
     \b
-    Example:
+    Examples:
       sbb-lrqc tighten case14_ieee --rounds 3 --output tight.m
+      sbb-lrqc tighten grid.m --neighbourhood 40 --checkpoint run.ckpt --output tight.m
     """
 
 

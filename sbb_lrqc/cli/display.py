@@ -21,6 +21,7 @@ from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.results.study_row import StudyRow, row_outcome, setting_labels
 from sbb_lrqc.results.text import DOWN, UP, WORDINGS, counted, duration, gap_text, percent
+from sbb_lrqc.results.tighten import RoundProgress
 from sbb_lrqc.search.progress import Progress
 
 # Plain lines thin out as a run goes on: one after each tenth of the time so far, within these limits.
@@ -90,6 +91,8 @@ class Display(logging.Handler):
             # On a logarithmic scale from 100%, since each digit of the gap costs about as much as the last.
             done = math.log(min(max(1 if state.gap is None else state.gap, self._target), 1), self._target)
             self._bar = done, f"towards a gap of {percent(self._target)}"
+        if isinstance(state, RoundProgress):
+            self._bar = None if state.share is None else (state.share, f"{state.share:.0%} of the round")
         if not (self._live or self._quiet) and state.seconds >= self._next_line:
             cells = "  ".join(f"{name.split()[0]} {value}" for name, value in self._figures.items())
             self._timed_line(state.seconds, f"{cells}  {self._activity}")

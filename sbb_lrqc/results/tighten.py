@@ -11,21 +11,16 @@ from sbb_lrqc.results.solution import Bounds
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.summary import Summary
 from sbb_lrqc.results.text import DOWN, counted, duration, gap_text, significant
+from sbb_lrqc.search.progress import Progress
+from sbb_lrqc.tightening.rounds.state import Round as Round
 
 
 @dataclass(frozen=True)
-class Round:
-    """The state after one round of tightening; round 0 is the state before the first."""
+class RoundProgress(Progress):
+    """What `tighten` adds. Both are None until they are known."""
 
-    round: int
-    mean_vm_range: float
-    mean_angle_range: float  # degrees
-    sign_definite: int  # angle differences whose sign is known
-    lower_bound: float | None
-    gap: float | None
-    solves: int
-    seconds: float
-    complete: bool = True  # False if a limit or a failure left some of its solves undone
+    share: float | None  # of the present round's limits, which are done
+    seconds_left: float | None  # in that round, at its pace so far
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -65,8 +60,12 @@ class TightenResult(CaseResult):
         return self._summary(self._verdict(), notes=notes, table=[header, *rows] if rows else [])
 
     def tables(self) -> dict[str, Rows]:
-        bounds = {"bus_bounds": self.bounds.bus, "branch_bounds": self.bounds.branch} if self.bounds else {}
-        return {"rounds": encode(self.rounds), **bounds, **super().tables()}
+        """Every table has the new limits. `solution` itself has the old ones, which its multipliers belong to."""
+        found = super().tables()
+        limits: dict[str, Rows] = {"bus": self.bounds.bus, "branch": self.bounds.branch} if self.bounds else {}
+        for name, rows in limits.items():
+            found[name] = [{**point, **row} for point, row in zip(found.get(name, rows), rows, strict=True)]
+        return {"rounds": encode(self.rounds)} | {f"{name}_bounds": rows for name, rows in limits.items()} | found
 
     def why_no_case(self) -> str | None:
         return super().why_no_case() if self.status == Status.INFEASIBLE else None
