@@ -158,6 +158,16 @@ def test_three_windings(read, status, windings):
     assert list(branches.source) == windings and list(network.buses.id) == [1, 2, 3, 11][: 3 + bool(status)]
 
 
+@pytest.mark.parametrize(("status", "buses"), [(4, "7,2,3"), (2, "1,7,3"), (3, "1,2,7")])
+def test_only_the_bus_of_an_idle_winding_needs_no_record(read, status, buses):
+    record = "{},'1',2,2,1,0,0,2,'',{}\n0,0.3,100,0,0.25,50,0,0.1,25\n231,0,0,70\n110\n19,0,-30,10"
+    network = read(raw(transformer=record.format(buses, status)))
+    assert network.hash == read(raw(transformer=record.format("1,2,3", status))).hash
+    assert any("has no record, and is isolated" in line for line in network.assumptions)
+    with pytest.raises(InputError, match="names an unknown bus"):
+        read(raw(transformer=record.format(buses, 2 + (status - 1) % 3)))
+
+
 @pytest.mark.parametrize(
     ("zcod", "modes", "impedances"),
     [

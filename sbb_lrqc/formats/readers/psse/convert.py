@@ -1,16 +1,17 @@
 """A RAW file's tables as MATPOWER fields. The file has no costs, so the problem is that of least generation."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.readers.converting import Elements, end_shunts, matrix, summed
+from sbb_lrqc.formats.readers.converting import Elements, end_shunts, joined, matrix, summed, texts
 from sbb_lrqc.formats.readers.psse.branches import read_branches
 from sbb_lrqc.formats.readers.psse.records import Raw, parse
 from sbb_lrqc.formats.readers.psse.substations import switched, unswitched
-from sbb_lrqc.formats.readers.psse.terminals import EQUIPMENT
+from sbb_lrqc.formats.readers.psse.terminals import EQUIPMENT, WINDING_OUT
 from sbb_lrqc.formats.tables.case import Case
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.tables.couplings import without_power_factor
@@ -26,6 +27,7 @@ def read_psse(text: str, name: str, origin: str, *, switches: bool = True) -> Ca
     if raw.changes:
         _require_whole_case(raw, origin)
     _note_repeats(raw)
+    raw = _with_idle_buses(raw)
     raw = switched(raw) if switches else unswitched(raw)
     bus, gen, dcline = (raw.tables[kind] for kind in ("bus", "generator", "two-terminal DC line"))
     three = raw.tables["transformer"].where(raw.tables["transformer"]["K"] != 0)
@@ -67,6 +69,23 @@ def _require_whole_case(raw: Raw, origin: str) -> None:
     if BusType.REF not in bus["IDE"]:
         raise InputError(f"{origin}: there is no swing bus, so {cause}")
     raw.assumptions.append("The file says that it adds to another case (IC = 1), and is read as a whole case.")
+
+
+def _with_idle_buses(raw: Raw) -> Raw:
+    """A file may leave out isolated buses, and still name one at a transformer's winding that is out of service."""
+    bus, transformer = raw.tables["bus"], raw.tables["transformer"]
+    for k, end in zip("123", "IJK", strict=True):
+        idle = (transformer["STAT"] == WINDING_OUT[end]) & (transformer["K"] != 0) & (transformer[end] > 0)
+        idle &= ~np.isin(transformer[end], bus["I"])
+        transformer.assume(
+            idle, f"The bus of idle winding {k} has no record, and is isolated, at the winding's voltage"
+        )
+        t = transformer.where(np.flatnonzero(idle)[np.unique(transformer[end][idle], return_index=True)[1]])
+        kv = np.where(t[f"NOMV{k}"] == 0, np.nan_to_num(t[f"WINDV{k}"]) * (t["CW"] == 2), t[f"NOMV{k}"])
+        usual = dict.fromkeys(bus.columns, 0.0) | {"NAME": texts([""]), "AREA": 1.0, "ZONE": 1.0, "VM": 1.0}
+        usual |= {name: np.nan for name in ("NVLO", "NVHI") if name in bus.columns}
+        bus = joined([bus, t.recast(usual | {"I": t[end], "IDE": BusType.NONE, "BASKV": kv, "@line": t["@line"]})])
+    return replace(raw, tables=raw.tables | {"bus": bus})
 
 
 def _note_repeats(raw: Raw) -> None:
