@@ -17,8 +17,8 @@ from sbb_lrqc.api.scenario_table import ScenarioTable
 from sbb_lrqc.api.scenarios import Scenario, combined
 from sbb_lrqc.api.shared import FilePath, relaxation_of
 from sbb_lrqc.api.signals import catch_interrupts
-from sbb_lrqc.api.study_row import BaseCase, RowTask
-from sbb_lrqc.errors import InputError
+from sbb_lrqc.api.study_row import BaseCase, EndedRow, RowTask, StudyError
+from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.names import SUITES, suite
 from sbb_lrqc.formats.tables.case import one_line
@@ -80,7 +80,8 @@ def study(
     cost if `cutoff` is "local". `time_limit` is for each row. `output`, a .csv or .md file, gets each row as it
     ends, and the rows already in it are not run again. `progress(row, done, total)` hears of each new row.
     Unless `engines` is given, a row in the file counts whichever engine made it.
-    Ctrl-C returns the rows so far, with the status "interrupted".
+    Ctrl-C returns the rows so far, with the status "interrupted". A bug in a row is raised once the other rows
+    have ended, as an exception whose `result` has them.
     """
     arguments, began = dict(locals()), time.perf_counter()
     given, problem = _checked(arguments), checked(PROBLEM, arguments)
@@ -114,13 +115,18 @@ def study(
             raise
         status = Status.INTERRUPTED
     names = {axis.keyword: axis.spelling for axis in AXES}
-    return StudyResult(
+    result = StudyResult(
         status=status,
         seconds=time.perf_counter() - began,
         assumptions=plan.assumptions,
         options={names.get(keyword, keyword): value for keyword, value in given.items()},
         rows=plan.table.ended,
     )
+    if plan.bugs:
+        failure = StudyError(f"a bug ended {len(plan.bugs)} of the study's rows; the first is {plan.bugs[0]}")
+        failure.result = result
+        raise failure from plan.bugs[0]
+    return result
 
 
 class _Plan:
@@ -129,6 +135,7 @@ class _Plan:
     def __init__(self, table: StudyTable, time_limit: float | None, any_engine: bool) -> None:
         self.table, self._time_limit, self._any_engine = table, time_limit, any_engine
         self.assumptions: list[str] = []
+        self.bugs: list[TaskError] = []
         self._cases: dict[tuple[str, str | None], BaseCase] = {}
         self._tasks: list[RowTask] = []
 
@@ -166,7 +173,10 @@ class _Plan:
                     return
                 for outcome in executor.collect(timeout=0.25):
                     blank = running.pop(outcome.ticket)
-                    yield outcome.value or replace(blank, seconds=outcome.seconds, message=outcome.failure)
+                    ended = outcome.value or EndedRow(replace(blank, seconds=outcome.seconds, message=outcome.failure))
+                    if ended.bug:
+                        self.bugs.append(ended.bug)
+                    yield ended.row
 
     def _is_done(self, row: StudyRow) -> bool:
         if row.status == Status.TIME_LIMIT:

@@ -19,10 +19,17 @@ from sbb_lrqc.network.topology import island_count
 from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.results.base import CaseResult
 from sbb_lrqc.results.solution import Solution
+from sbb_lrqc.results.study import StudyResult
 from sbb_lrqc.results.study_row import ERROR, StudyRow, setting_of
 from sbb_lrqc.workers.running import reporting_bugs
 
 log = logging.getLogger(__name__)
+
+
+class StudyError(TaskError):
+    """A bug struck a row. The other rows have run, and `result` has them all."""
+
+    result: StudyResult
 
 
 class BaseCase:
@@ -42,6 +49,12 @@ class BaseCase:
 
 
 @dataclass(frozen=True)
+class EndedRow:
+    row: StudyRow
+    bug: TaskError | None = None  # that made it an error
+
+
+@dataclass(frozen=True)
 class RowTask:
     """Its context is the study's cases, by name and hash."""
 
@@ -49,15 +62,16 @@ class RowTask:
     scenario: Scenario
     time_limit: float | None
 
-    def __call__(self, cases: Mapping[tuple[str, str | None], BaseCase], budget: Budget) -> StudyRow:
+    def __call__(self, cases: Mapping[tuple[str, str | None], BaseCase], budget: Budget) -> EndedRow:
         """An error ends only its own row, since the others do not depend on it."""
         start = time.perf_counter()
         try:
             with reporting_bugs():
-                return self._filled(cases[self.blank.case, self.blank.network_hash], budget)
+                return EndedRow(self._filled(cases[self.blank.case, self.blank.network_hash], budget))
         except (InputError, TaskError) as error:
             log.debug("A row failed.", exc_info=True)
-            return replace(self.blank, status=ERROR, message=str(error), seconds=time.perf_counter() - start)
+            row = replace(self.blank, status=ERROR, message=str(error), seconds=time.perf_counter() - start)
+            return EndedRow(row, error if isinstance(error, TaskError) else None)
 
     def _filled(self, base: BaseCase, budget: Budget) -> StudyRow:
         network = self.scenario.applied_to(base.network)

@@ -52,6 +52,8 @@ def run(arguments: Sequence[str]) -> int:
         return _fail(f"error: {error.format_message()} See '{command} --help'.", BAD_INPUT)
     except InputError as error:
         return _fail(f"error: {error}", BAD_INPUT)
+    except MemoryError as error:
+        return _fail(f"error: memory ran out: {error}".removesuffix(": "), BAD_INPUT)
     except BrokenPipeError:  # as in `sbb-lrqc --help | head`
         return 1
     except KeyboardInterrupt:

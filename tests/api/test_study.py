@@ -8,6 +8,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc import InputError, StudyRow
 from sbb_lrqc.api.study import SHAPED_BY
+from sbb_lrqc.api.study_row import StudyError
 from sbb_lrqc.formats.names import suite
 from sbb_lrqc.relaxations.options import RELAXATIONS
 from sbb_lrqc.results.study_file import read_rows, write_rows
@@ -96,10 +97,12 @@ def test_a_failing_case_is_a_row_until_it_is_mended(tmp_path):
     assert [row.status for row in read_rows(output)] == ["bounded", "bounded"]
 
 
-def test_a_run_that_fails_on_its_worker_is_a_row():
+def test_a_run_that_fails_on_its_worker_is_a_row_and_then_an_error():
     sound = random_network(0, 3)
     broken = replace(sound, name="broken", generators=replace(sound.generators, bus=sound.generators.bus + 9))
-    failed, fine = run([broken, sound], relaxations="soc")[0].rows
+    with pytest.raises(StudyError, match="a bug ended 1 of the study's rows; the first is IndexError") as caught:
+        run([broken, sound], relaxations="soc")
+    failed, fine = caught.value.result.rows
     assert (failed.status, fine.status) == ("error", "bounded")
     assert "Error" in failed.message
 

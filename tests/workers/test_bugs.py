@@ -53,9 +53,24 @@ def test_a_studys_row_is_an_error_until_the_bug_is_gone(kind, monkeypatch, capfd
     table = tmp_path / "table.csv"
     arguments = ["study", "plain", "--relaxation=soc", kind, "--quiet", f"--output={table}"]
     plant_bug(monkeypatch)
-    assert run(arguments) == 0
-    assert capfd.readouterr().err.startswith(f"sbb-lrqc: error: plain: {BUG}")
+    assert run(arguments) == 1
+    err = capfd.readouterr().err
+    assert err.startswith(f"sbb-lrqc: error: plain: {BUG}") and "else 1 / 0" in err
+    assert err.splitlines()[-1].startswith("sbb-lrqc: internal error: StudyError: a bug ended 1 of the study's rows")
     assert [(row.status, row.message[: len(BUG)]) for row in read_rows(table)] == [("error", BUG)]
     monkeypatch.undo()
     assert run(arguments) == 0
     assert [row.lower_bound > 0 for row in read_rows(table)] == [True]
+
+
+def plant_lack_of_memory(monkeypatch):
+    def refused(*_, **__):
+        raise MemoryError("a solve needs 9.0 GiB")
+
+    monkeypatch.setattr(Relaxation, "solve", refused)
+
+
+def test_too_little_memory_is_no_bug(monkeypatch, capfd):
+    plant_lack_of_memory(monkeypatch)
+    assert run(["bound", "case3_lmbd", "--quiet"]) == 2
+    assert capfd.readouterr().err == "sbb-lrqc: error: memory ran out: a solve needs 9.0 GiB\n"
