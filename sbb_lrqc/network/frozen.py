@@ -36,5 +36,12 @@ class Table(Frozen):
         """Some columns, whose names are set apart by spaces."""
         return [getattr(self, name) for name in names.split()]
 
+    def where(self, chosen: NDArray[Any]) -> Self:
+        """The table of some elements."""
+        return type(self)(*(column[chosen] for column in self.columns))
+
+    def joined(self, other: Self) -> Self:
+        return type(self)(*map(np.concatenate, zip(self.columns, other.columns, strict=True)))
+
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))

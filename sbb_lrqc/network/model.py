@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.network.controls import Controls
 from sbb_lrqc.network.frozen import Frozen, Table, frozen
 
 OBJECTIVES = ("cost", "generation", "losses")
@@ -153,12 +154,15 @@ class Network(Frozen):
     segments: Segments
     couplings: Couplings
     dclines: DCLines
-    # The tables above are the whole problem. The solver never reads what follows.
+    # The solver never reads the next five.
     objective: str = "cost"  # what the polynomials and segments stand for
     flow_limit: str = "apparent"  # what the case's ratings were taken to limit
     assumptions: tuple[str, ...] = ()  # all that was ignored, assumed or converted in reading the case
     source: Mapping[str, Any] = field(default_factory=dict)  # the case's own MATPOWER fields
     editor: "Callable[[Network, Mapping[str, Changes]], Network] | None" = None  # supplied by the reader
+    # These are part of the problem too. They come last, so that the fields above keep their places.
+    controls: Controls = field(default_factory=Controls.none)
+    max_changes: int | None = None  # how many discrete controls may differ from the case as given
 
     def __post_init__(self) -> None:
         source = {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in self.source.items()}
@@ -240,6 +244,10 @@ class Network(Frozen):
             yield "shunts", [branches.shunt_from[rated], branches.shunt_to[rated]]
         if len(self.dclines):
             yield "dclines", self.dclines.named("row source target loss0 loss1")
+        if len(self.controls):
+            yield "controls", self.controls.named("kind element given lower upper count choices")
+        if self.controls.discrete.any() and self.max_changes is not None:
+            yield "max_changes", [np.array([self.max_changes])]
         if self.objective != "cost":
             yield self.objective, [np.zeros(0)]
 

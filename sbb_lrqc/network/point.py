@@ -1,4 +1,7 @@
-"""An operating point, its cost, and the independent check that decides whether it counts."""
+"""An operating point, its cost, and the independent check that decides whether it counts.
+
+`cost` and `max_violation` take any network. The other functions take a plain one, as `at_settings` gives.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ import numpy as np
 from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.multipliers import Multipliers
+from sbb_lrqc.network.settings import allowed, at_settings
 from sbb_lrqc.network.topology import bus_pairs
 
 FEASIBILITY_TOLERANCE = 1e-6  # per unit, or radians
@@ -21,7 +25,8 @@ class OperatingPoint:
     pg: Floats
     qg: Floats
     prices: Complexes | None = None  # cost per hour of one more per unit of P (real) and Q (imaginary) demand
-    multipliers: Multipliers | None = None
+    multipliers: Multipliers | None = None  # of the plain network that the settings make
+    settings: Floats | None = None  # of the network's controls; None for the case's own
 
     @property
     def voltage(self) -> Complexes:
@@ -62,6 +67,7 @@ def mismatch(network: Network, point: OperatingPoint) -> Complexes:
 
 
 def cost(network: Network, point: OperatingPoint) -> float:
+    network = at_settings(network, point.settings)
     outputs, polynomials = point.outputs, network.polynomials
     smooth = (polynomials.quadratic * outputs + polynomials.linear) * outputs + polynomials.constant
     return float(smooth.sum() + network.segments.heights(outputs).sum())
@@ -94,9 +100,14 @@ def residuals(network: Network, point: OperatingPoint) -> dict[str, Floats]:
 
 
 def max_violation(network: Network, point: OperatingPoint) -> float:
-    """The largest residual of any constraint; inf if the point is not finite."""
+    """The largest residual of any constraint; inf if the point is not finite, or its settings are not allowed."""
     if not np.isfinite(np.concatenate([point.vm, point.va, point.outputs])).all():
         return np.inf
+    if len(network.controls) and not allowed(
+        network, network.controls.given if point.settings is None else point.settings
+    ):
+        return np.inf
+    network = at_settings(network, point.settings)
     return float(np.concatenate(list(residuals(network, point).values())).max(initial=0.0))
 
 

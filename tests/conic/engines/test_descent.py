@@ -12,8 +12,8 @@ from sbb_lrqc.conic.engines import descent, low_rank
 from sbb_lrqc.conic.factored import Factored
 from sbb_lrqc.conic.safe import safe_bound
 from sbb_lrqc.nlp.starts import flat_start
-from sbb_lrqc.relaxations.constraints import injections
 from sbb_lrqc.relaxations.catalogue import BLOCKS
+from sbb_lrqc.relaxations.constraints import injections
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.region import Region
