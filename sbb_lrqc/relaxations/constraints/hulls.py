@@ -46,7 +46,7 @@ def arc_hulls(m: Lifted) -> None:
     at, options = m.region.pairs, m.layout.options
     theta = m.box.theta.at(at)
     points = arc_polygon(*theta, options.segments)
-    unit = _unit_phasor(m, _product_hull(m, "arc", points), points)
+    unit = _unit_phasor(m, _product_hull(m, "arc", points).mean(points), points)
     _tangent_envelopes(m, unit, rotations(m.layout)[at], options.tangents)
 
 
@@ -57,7 +57,7 @@ def rotated_hulls(m: Lifted) -> None:
     receiving = 2 * np.angle(m.layout.graph.tap[at]) - sending
     theta = m.box.theta.at(at)
     points = twin_rectangles(*theta, sending, receiving)
-    unit = _unit_phasor(m, _product_hull(m, "rectangles", points), points)
+    unit = _unit_phasor(m, _product_hull(m, "rectangles", points).mean(points), points)
     for name, shift in (("sending", sending), ("receiving", receiving)):
         # A quarter turn only swaps cos and sin, and brings the angles into the envelopes' own range.
         shift = shift + np.pi / 2 * np.round((theta.middle - shift) / (np.pi / 2))
@@ -75,7 +75,8 @@ def trilinear_hulls(m: Lifted) -> None:
     # With the means of 1, V_i and V_j equal, equal means of V_i V_j is equal weight on one corner.
     corner = np.tile(np.arange(8) < 2, (len(at), 1)).astype(float)
     m.zero("linking", at, mu.weights.dot(corner) - gamma.weights.dot(corner))
-    _quadratic_envelopes(m, "qc", mu.mean(cos) + 1j * gamma.mean(sin), np.zeros(len(at)))
+    unit = _unit_phasor(m, mu.mean(cos) + 1j * gamma.mean(sin), limits)
+    _quadratic_envelopes(m, "qc", unit, np.zeros(len(at)))
 
 
 @lru_cache(maxsize=2)
@@ -124,10 +125,9 @@ def _product_hull(m: Lifted, name: str, points: Complexes) -> Hull:
     return hull
 
 
-def _unit_phasor(m: Lifted, hull: Hull, points: Complexes) -> Affine:
-    """Variables for cos θ + j sin θ, which keep the envelopes' rows short."""
-    at, mean = m.region.pairs, hull.mean(points)
-    most = abs(points).max(axis=1) + 1e-9
+def _unit_phasor(m: Lifted, mean: Affine, points: Floats | Complexes) -> Affine:
+    """Variables for cos θ + j sin θ, as a `mean` of the points. They keep the weights out of the envelopes' rows."""
+    at, most = m.region.pairs, abs(points).max(axis=1) + 1e-9
     cos = m.add_variables("cos", at, -most, most, (False, False))
     sin = m.add_variables("sin", at, -most, most, (False, False))
     m.zero("cos_mean", at, mean.real - cos)
