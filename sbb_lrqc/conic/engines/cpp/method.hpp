@@ -23,73 +23,78 @@ template <class Real> class Method {
 public:
     using Vector = std::vector<Real>;
 
-    Method(const Program& program, const Analysis& analysis)
+    Method(const Program& program, const Split& split)
         : point(program),
           cost(program.variables()),
           primal(program.rows()),
           dual(program.variables()),
           program_(program),
-          cones_(program),
-          newton_(program, analysis, cones_),
-          predictor_(program),
+          cones_(program, point, primal),
+          newton_(program, split),
           direction_(program),
-          base_(program.rows()),
-          reduced_(program.variables()) {}
+          dy_(program.equations) {}
 
     Point<Real> point;
     Vector cost;
     Vector primal, dual;  // the residuals G x + h − s and c − Gᵀz, as of `measure`
+    Real misfit{};        // zᵀ primal, likewise
 
     Cones<Real>& cones() { return cones_; }
-    Newton<Real>& newton() { return newton_; }
 
     Measures<Real> measure() {
         const auto& [x, s, z] = point;
         Measures<Real> m{};
-        Real misfit{};
-        for (int i = 0; i < program_.rows(); ++i) {
-            primal[i] = program_.matrix.times(i, x.data()) + program_.offset[i] - s[i];
-            m.infeasibility = max(m.infeasibility, abs(primal[i]) * (i < program_.equations ? strictness(i) : 1.0));
-            misfit += z[i] * primal[i];
-            m.gap += z[i] * s[i];
-        }
-        for (int j = 0; j < length(x); ++j) reduced_[j] = dual[j] = cost[j] - program_.transposed.times(j, z.data());
-
-        // The box is treated exactly, in place of the bounds' own duals.
-        for (int i = program_.first_bound; i < program_.rows(); ++i) {
-            const int e = program_.matrix.starts[i];
-            reduced_[program_.matrix.items[e]] += program_.matrix.values[e] * z[i];
-        }
         Real size = constant<Real>(1e-300);
-        for (int i = 0; i < program_.first_bound; ++i) {
+        Real priced{};
+        for (int i = 0; i < program_.rows(); ++i) {
+            const Real residual = primal[i] = program_.matrix.times(i, x.data()) + program_.offset[i] - s[i];
+            m.infeasibility = max(m.infeasibility, abs(residual) * (i < program_.equations ? strictness(i) : 1.0));
+            priced += z[i] * residual;
+            m.gap += z[i] * s[i];
+            if (i >= program_.first_bound) continue;
             m.bound -= program_.offset[i] * z[i];
             size += abs(z[i]);
         }
         m.ray = m.bound;
+        // The box is treated exactly, in place of the bounds' own duals.
         for (int j = 0; j < length(x); ++j) {
-            m.bound += least(j, reduced_[j]);
-            m.ray += least(j, reduced_[j] - cost[j]);
+            const auto [by_rows, by_bounds] = prices(j);
+            dual[j] = cost[j] - by_rows - by_bounds;
+            m.bound += least(j, cost[j] - by_rows);
+            m.ray += least(j, -by_rows);
+            m.value += cost[j] * x[j];
         }
         m.ray /= size;
-        m.value = dot(cost.data(), x.data(), length(x));
+        misfit = priced;
         m.error = abs(m.value - m.bound - misfit) + abs(misfit);
         return m;
     }
 
     // One step, which aims at a μ no lower than `least_mu`. An idle lane has a `share` of 0, and the others of 1.
-    // Returns the shorter of the primal and the dual step length.
-    Real step(Real least_mu, Real tolerance, Real share) {
-        newton_.factorise(point);
+    // Only the `wary` lanes have their direction checked. Returns the shorter of the primal and the dual step length.
+    Real step(Real least_mu, Real tolerance, Real share, Real wary) {
         const Prediction predicted = predict();
-        correct(predicted, least_mu);
-        refine(kInaccuracy * max(tolerance, predicted.gap / 10), share);
-
         // After a short predictor the point is far from the central path, and should stay further inside.
-        const auto [primal_step, dual_step] = lengths(direction_, 0.9 + (0.09 * min(predicted.primal, predicted.dual)));
-        advance(point.x, share * primal_step, direction_.x);
-        advance(point.s, share * primal_step, direction_.s);
-        advance(point.z, share * dual_step, direction_.z);
-        return min(primal_step, dual_step);
+        const Real fraction = 0.9 + (0.09 * min(predicted.steps.primal, predicted.steps.dual));
+        Steps<Real> longest = correct(correction(predicted, least_mu), 1 / fraction);
+        const Real allowed = kInaccuracy * max(tolerance, predicted.gap / 10);
+        for (int round = 0; round < kMostRefinements && any(wary > 0) && any(wary * inaccuracy() > allowed); ++round) {
+            longest = refine(1 / fraction);
+        }
+        advance(point.x, share * fraction * longest.primal, direction_.x);
+        advance(point.s, share * fraction * longest.primal, direction_.s);
+        advance(point.z, share * fraction * longest.dual, direction_.z);
+        return fraction * min(longest.primal, longest.dual);
+    }
+
+    void factorise() { newton_.factorise(cones_, direction_.x); }
+
+    // cᵀ (Gᵀ M G)⁻¹ c, within the equations and as of `factorise`.
+    Real spread() {
+        direction_.x = cost;
+        std::ranges::fill(dy_, Real{});
+        newton_.solve(direction_.x, dy_);
+        return dot(cost.data(), direction_.x.data(), length(cost));
     }
 
 private:
@@ -97,38 +102,69 @@ private:
     static constexpr int kMostRefinements = 2;
 
     struct Prediction {
-        Real primal, dual;  // step lengths
-        Real gap, left;     // sᵀz now, and the fraction of it that those steps would leave
+        Steps<Real> steps;
+        Real gap, left;  // sᵀz now, and the fraction of it that those steps would leave
     };
 
     // The Newton direction straight for the optimum.
     Prediction predict() {
-        for (int i = 0; i < program_.rows(); ++i) base_[i] = i < program_.equations ? Real{} : -point.z[i];
-        cones_.subtract_scaled(primal, base_);
-        start(predictor_);
-        newton_.complete(primal, dual, predictor_);
-        const auto [primal_step, dual_step] = lengths(predictor_, constant<Real>(1.0));
-        const Real gap = gap_after(Real{}, Real{});
-        return {primal_step, dual_step, gap, min(gap_after(primal_step, dual_step) / gap, constant<Real>(1.0))};
+        start();
+        factorise();
+        newton_.solve(direction_.x, dy_);
+        Gap<Real> gap{.now = constant<Real>(1e-300)};
+        const Steps<Real> steps = cones_.predict(direction_.x, gap);
+        return {steps, gap.now, min(gap.after(steps) / gap.now, constant<Real>(1.0))};
     }
 
-    // The less the predictor achieves, the more this direction centres, and the less it trusts the second-order term.
-    void correct(const Prediction& p, Real least_mu) {
-        const Real sigma = max(p.left * p.left, 0.1 * (1 - min(p.primal, p.dual)));
+    // The less the predictor achieves, the more the corrector centres, and the less it trusts the second-order term.
+    Correction<Real> correction(const Prediction& p, Real least_mu) const {
+        const auto [primal_step, dual_step] = p.steps;
+        const Real sigma = max(p.left * p.left, 0.1 * (1 - min(primal_step, dual_step)));
         // The gap may not fall below the price of the residual that will be left. So in an empty program z grows to a
         // ray.
-        const Real unmet = (1 - p.primal) * -dot(point.z.data(), primal.data(), program_.rows());
+        const Real unmet = (1 - primal_step) * -misfit;
         const Real mu = max(max(sigma * p.gap, unmet) / std::max(cones_.degree(), 1.0), least_mu);
-        const Real weight = min(6 * p.primal * p.dual, constant<Real>(1.0));
-        start(direction_);
-        cones_.add_correction(mu, weight, predictor_.s, predictor_.z, direction_.z);
-        newton_.complete(primal, dual, direction_);
+        return {mu, min(6 * primal_step * dual_step, constant<Real>(1.0))};
     }
 
-    void refine(Real allowed, Real share) {
-        for (int round = 0; round < kMostRefinements && any(share * inaccuracy() > allowed); ++round) {
-            newton_.complete(primal, dual, direction_);
+    // Finds the direction, and the longest steps along it of up to `most`.
+    Steps<Real> correct(Correction<Real> correction, Real most) {
+        start();
+        cones_.aim(correction, direction_.x);
+        newton_.solve(direction_.x, dy_);
+        for (int i = 0; i < program_.equations; ++i) direction_.z[i] = -dy_[i];
+        return cones_.correct(correction, most, direction_);
+    }
+
+    // A round of iterative refinement, towards A dx = −primal and Gᵀ dz = dual.
+    Steps<Real> refine(Real most) {
+        Point<Real>& d = direction_;
+        dx_.resize(program_.variables());
+        for (int j = 0; j < length(dx_); ++j) dx_[j] = program_.transposed.times(j, d.z.data()) - dual[j];
+        for (int i = 0; i < length(dy_); ++i) dy_[i] = -primal[i] - program_.matrix.times(i, d.x.data());
+        newton_.solve(dx_, dy_);
+        for (int j = 0; j < length(dx_); ++j) d.x[j] += dx_[j];
+        for (int i = 0; i < length(dy_); ++i) d.z[i] -= dy_[i];
+        return cones_.refine(dx_, most, d);
+    }
+
+    // The Newton system's right side, without the cones' part.
+    void start() {
+        for (int j = 0; j < length(dual); ++j) direction_.x[j] = -dual[j];
+        for (int i = 0; i < length(dy_); ++i) dy_[i] = -primal[i];
+    }
+
+    // A variable's entry of Gᵀz: from the rows, and from its bounds, which come last.
+    std::pair<Real, Real> prices(int j) const {
+        const Sparse& g = program_.transposed;
+        Real by_rows{};
+        Real by_bounds{};
+        int end = g.starts[j + 1];
+        for (; end > g.starts[j] && g.items[end - 1] >= program_.first_bound; --end) {
+            by_bounds += g.values[end - 1] * point.z[g.items[end - 1]];
         }
+        for (int e = g.starts[j]; e < end; ++e) by_rows += g.values[e] * point.z[g.items[e]];
+        return {by_rows, by_bounds};
     }
 
     // Rows are scaled to a length of 1. In one that was very long, a residual that looks like none may be a whole load.
@@ -141,28 +177,6 @@ private:
         return min(slope * program_.lower[j], slope * program_.upper[j]);
     }
 
-    // The direction that has dx = 0.
-    void start(Point<Real>& d) const {
-        std::ranges::fill(d.x, Real{});
-        std::copy(primal.begin() + program_.equations, primal.end(), d.s.begin() + program_.equations);
-        d.z = base_;
-    }
-
-    // The primal and the dual step, up to 1, that go `fraction` of the way to the boundary.
-    std::pair<Real, Real> lengths(const Point<Real>& d, Real fraction) const {
-        const Real most = 1 / fraction;
-        return {fraction * cones_.longest_step(point.s, d.s, most), fraction * cones_.longest_step(point.z, d.z, most)};
-    }
-
-    // sᵀz after these steps along the predictor.
-    Real gap_after(Real primal_step, Real dual_step) const {
-        Real gap = constant<Real>(1e-300);
-        for (int i = program_.equations; i < program_.rows(); ++i) {
-            gap += (point.s[i] + (primal_step * predictor_.s[i])) * (point.z[i] + (dual_step * predictor_.z[i]));
-        }
-        return gap;
-    }
-
     // What the direction's own residuals would take from the bound and add to the value.
     [[nodiscard]] Real inaccuracy() const {
         Real loss{};
@@ -170,11 +184,11 @@ private:
             const Real residual = dual[j] - program_.transposed.times(j, direction_.z.data());
             loss += (residual * point.x[j]) - least(j, residual);
         }
-        Real misfit{};
+        Real missed{};
         for (int i = 0; i < program_.equations; ++i) {
-            misfit += point.z[i] * (primal[i] + program_.matrix.times(i, direction_.x.data()));
+            missed += point.z[i] * (primal[i] + program_.matrix.times(i, direction_.x.data()));
         }
-        return abs(loss) + abs(misfit);
+        return abs(loss) + abs(missed);
     }
 
     static void advance(Vector& v, Real step, const Vector& dv) {
@@ -184,9 +198,8 @@ private:
     const Program& program_;
     Cones<Real> cones_;
     Newton<Real> newton_;
-    Point<Real> predictor_, direction_;
-    Vector base_;  // dz of the predictor, for dx = 0
-    Vector reduced_;
+    Point<Real> direction_;
+    Vector dx_, dy_;  // unknowns of the Newton system, beside the direction's own x
 };
 
 }  // namespace conic

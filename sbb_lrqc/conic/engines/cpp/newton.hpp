@@ -10,70 +10,56 @@
 
 #include "cones.hpp"
 #include "factor.hpp"
+#include "separable.hpp"
 
 namespace conic {
-
-// A point, or a direction. On the equations' rows s is zero and z is free.
-template <class Real> struct Point {
-    explicit Point(const Program& program) : x(program.variables()), s(program.rows()), z(program.rows()) {}
-    std::vector<Real> x, s, z;
-};
 
 template <class Real> class Newton {
 public:
     using Vector = std::vector<Real>;
 
-    Newton(const Program& program, const Analysis& analysis, Cones<Real>& cones)
-        : program_(program),
-          analysis_(analysis),
-          cones_(cones),
+    Newton(const Program& program, const Split& split)
+        : variables_(program.variables()),
+          split_(split),
           assembler_(program),
-          factor_(analysis),
-          unknowns_(analysis.position.size()),
-          dx_(program.variables()),
-          ds_(program.rows()) {}
+          separable_(split),
+          factor_(split.rest),
+          unknowns_(split.rest.position.size()) {}
 
-    void factorise(const Point<Real>& point) {
+    // Also adds the cones' part of the predictor's right side to `right`.
+    void factorise(Cones<Real>& cones, Vector& right) {
+        const std::vector<int>& diagonal = split_.rest.diagonal_slots;
         Real* entries = factor_.cleared();
-        assembler_.start(entries, analysis_.block_slots.data());
-        cones_.scale(point.s, point.z, assembler_);
-        for (int e = 0; e < length(analysis_.equation_slots); ++e) {
-            entries[analysis_.equation_slots[e]] += program_.matrix.values[e];
-        }
-        for (int node = 0; node < length(unknowns_); ++node) {
-            Real& diagonal = entries[analysis_.diagonal_slots[node]];
-            diagonal += node < program_.variables() ? (kRelative * diagonal) + kAbsolute : constant<Real>(-kAbsolute);
-        }
+        assembler_.start(entries, split_.rest.block_slots.data());
+        cones.linearise(assembler_, right);
+        for (const auto& [slot, value] : split_.equation_entries) entries[slot] += value;
+        for (int j = 0; j < variables_; ++j) entries[diagonal[j]] += (kRelative * entries[diagonal[j]]) + kAbsolute;
+        for (int node = variables_; node < length(diagonal); ++node) entries[diagonal[node]] -= kAbsolute;
+        separable_.eliminate(entries);
         factor_.factorise();
     }
 
-    // Moves d along (dx, G dx, −M G dx) and the equations' duals, until a full step leaves no residual: that is,
-    // A dx = −primal and Gᵀ dz = dual. From a d that nearly does so, this is a round of iterative refinement.
-    void complete(const Vector& primal, const Vector& dual, Point<Real>& d) {
-        const int n = program_.variables();
-        const std::vector<int>& position = analysis_.position;
-        for (int j = 0; j < n; ++j) unknowns_[position[j]] = program_.transposed.times(j, d.z.data()) - dual[j];
-        for (int i = 0; i < program_.equations; ++i) {
-            unknowns_[position[n + i]] = -primal[i] - program_.matrix.times(i, d.x.data());
-        }
+    // The solution takes the place of the right side, which has `x` for the variables and `y` for the equations.
+    void solve(Vector& x, Vector& y) {
+        const std::vector<int>& position = split_.rest.position;
+        const auto given = [&](int node) -> Real& { return node < variables_ ? x[node] : y[node - variables_]; };
+        for (const int node : split_.others) unknowns_[position[node]] = given(node);
+        separable_.forward(factor_.entries(), x.data(), unknowns_.data());
         factor_.solve(unknowns_.data());
-        for (int j = 0; j < n; ++j) d.x[j] += dx_[j] = unknowns_[position[j]];
-        for (int i = 0; i < program_.equations; ++i) d.z[i] -= unknowns_[position[n + i]];
-        for (int i = program_.equations; i < program_.rows(); ++i)
-            d.s[i] += ds_[i] = program_.matrix.times(i, dx_.data());
-        cones_.subtract_scaled(ds_, d.z);
+        separable_.backward(factor_.entries(), unknowns_.data(), x.data());
+        for (const int node : split_.others) given(node) = unknowns_[position[node]];
     }
 
 private:
     // Regularisation, which keeps the pivots clear of zero and of their own rounding error.
     static constexpr double kAbsolute = 1e-10, kRelative = 1e-15;
 
-    const Program& program_;
-    const Analysis& analysis_;
-    Cones<Real>& cones_;
+    int variables_;
+    const Split& split_;
     Assembler<Real> assembler_;
+    Separable<Real> separable_;
     Factor<Real> factor_;
-    Vector unknowns_, dx_, ds_;
+    Vector unknowns_;
 };
 
 }  // namespace conic

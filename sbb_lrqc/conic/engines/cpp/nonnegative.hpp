@@ -1,20 +1,29 @@
 // The inequalities s ≥ 0. Their scaling is M = z / s. cones.hpp says what each method is for.
+//
+// They are most of the rows, and a solve waits for memory rather than for arithmetic. So each method makes one pass,
+// and works out again what it could have stored.
 #pragma once
 
 #include <numeric>
 #include <vector>
 
 #include "assembler.hpp"
+#include "point.hpp"
 
 namespace conic {
 
 template <class Real> class Nonnegative {
 public:
-    explicit Nonnegative(const Program& program)
-        : first_(program.first_inequality),
+    using Vector = std::vector<Real>;
+
+    Nonnegative(const Program& program, const Point<Real>& point, const Vector& primal)
+        : g_(program.matrix),
+          s_(point.s),
+          z_(point.z),
+          primal_(primal),
+          first_(program.first_inequality),
           end_(program.rows()),
-          inverse_(end_),
-          scaling_(end_),
+          second_order_(end_ - first_),
           barrier_(program.barrier),
           degree_(std::accumulate(barrier_.begin() + first_, barrier_.end(), 0.0)) {}
 
@@ -22,31 +31,66 @@ public:
 
     void identity(double* v) const { std::fill(v + first_, v + end_, 1.0); }
 
-    void scale(const Real* s, const Real* z, Assembler<Real>& assembler) {
+    void linearise(Assembler<Real>& assembler, Vector& right) const {
         for (int i = first_; i < end_; ++i) {
-            inverse_[i] = 1 / s[i];
-            scaling_[i] = z[i] * inverse_[i];
+            const Real scaling = z_[i] / s_[i];
+            assembler.add_row(i, scaling);
+            add_row(g_, i, -z_[i] - (scaling * primal_[i]), right);
         }
-        for (int i = first_; i < end_; ++i) assembler.add_row(i, scaling_[i]);
     }
 
-    void subtract_scaled(const Real* v, Real* from) const {
-        for (int i = first_; i < end_; ++i) from[i] -= scaling_[i] * v[i];
+    Steps<Real> predict(const Vector& dx, Real most, Gap<Real>& total) {
+        Steps<Real> rate{1 / most, 1 / most};
+        Gap<Real> gap = total;
+        for (int i = first_; i < end_; ++i) {
+            const Real ds = primal_[i] + g_.times(i, dx.data());
+            const Real growth = ds / s_[i];
+            const Real dz = -z_[i] * (1 + growth);
+            second_order_[i - first_] = ds * dz;
+            gap.add(s_[i], z_[i], ds, dz);
+            rate = {max(rate.primal, -growth), max(rate.dual, 1 + growth)};
+        }
+        total = gap;
+        return {1 / rate.primal, 1 / rate.dual};
     }
 
-    void add_correction(Real mu, Real weight, const Real* ds, const Real* dz, Real* to) const {
-        for (int i = first_; i < end_; ++i) to[i] += ((barrier_[i] * mu) - (weight * ds[i] * dz[i])) * inverse_[i];
+    void aim(Correction<Real> correction, Vector& right) const {
+        for (int i = first_; i < end_; ++i) add_row(g_, i, dual_change(i, correction, primal_[i]), right);
     }
 
-    Real longest_step(const Real* v, const Real* dv, Real step) const {
-        Real rate = 1 / step;
-        for (int i = first_; i < end_; ++i) rate = max(rate, -dv[i] / v[i]);
-        return 1 / rate;
+    Steps<Real> correct(Correction<Real> correction, Real most, Point<Real>& d) const {
+        Steps<Real> rate{1 / most, 1 / most};
+        for (int i = first_; i < end_; ++i) {
+            const Real ds = primal_[i] + g_.times(i, d.x.data());
+            const Real dz = dual_change(i, correction, ds);
+            rate = {max(rate.primal, -ds / s_[i]), max(rate.dual, -dz / z_[i])};
+            d.s[i] = ds;
+            d.z[i] = dz;
+        }
+        return {1 / rate.primal, 1 / rate.dual};
+    }
+
+    Steps<Real> refine(const Vector& dx, Real most, Point<Real>& d) const {
+        Steps<Real> rate{1 / most, 1 / most};
+        for (int i = first_; i < end_; ++i) {
+            const Real ds = g_.times(i, dx.data());
+            d.s[i] += ds;
+            d.z[i] -= z_[i] / s_[i] * ds;
+            rate = {max(rate.primal, -d.s[i] / s_[i]), max(rate.dual, -d.z[i] / z_[i])};
+        }
+        return {1 / rate.primal, 1 / rate.dual};
     }
 
 private:
+    Real dual_change(int i, Correction<Real> correction, Real ds) const {
+        const Real pull = (barrier_[i] * correction.mu) - (correction.weight * second_order_[i - first_]);
+        return ((pull - (z_[i] * ds)) / s_[i]) - z_[i];
+    }
+
+    const Sparse& g_;
+    const Vector &s_, &z_, &primal_;
     int first_, end_;
-    std::vector<Real> inverse_, scaling_;
+    Vector second_order_;  // ds dz of the predictor
     const std::vector<double>& barrier_;
     double degree_;
 };

@@ -12,7 +12,10 @@ namespace conic {
 template <class Real> class SecondOrder {
 public:
     explicit SecondOrder(const Program& program)
-        : cones_(program.second_order), w_(program.rows()), lambda_(program.rows()), eta_(cones_.size()) {
+        : cones_(program.second_order),
+          w_(program.first_inequality),
+          lambda_(program.first_inequality),
+          eta_(cones_.size()) {
         for (const Cone& cone : cones_) a_.resize(std::max(length(a_), cone.size));
         b_ = a_;
     }

@@ -21,6 +21,7 @@ constexpr double kWarmCost = 2 * kCentreMu;  // how far the objective ranges ove
 struct Start {
     Point<double> point;
     std::vector<double> primal, dual;
+    double misfit;
 };
 
 // A job in the program's own variables, scaled: the caller's objective is cost · x / scale + constant.
@@ -40,13 +41,13 @@ Scaled scaled(const Program& program, Job& job, double scale) {
 // Runs jobs through the lanes. A lane takes the next job as soon as its own has ended.
 template <class Real> class Runner {
 public:
-    Runner(const Program& program, const Analysis& analysis, const Start& start, std::span<const Scaled> jobs)
-        : program_(program), start_(start), waiting_(jobs), method_(program, analysis), best_(program) {}
+    Runner(const Program& program, const Split& split, const Start& start, std::span<const Scaled> jobs)
+        : program_(program), start_(start), waiting_(jobs), method_(program, split), best_(program) {}
 
     void run(const Stop& stop) {
         for (int l = 0; l < kWidth<Real>; ++l) load(l);
         while (any(busy_ > 0)) {
-            method_.step(Real{}, tolerance_, busy_);
+            method_.step(Real{}, tolerance_, busy_, busy_ * wary_);
             const Measures<Real> measures = method_.measure();
             keep_best(measures);
             const bool stopped = stop();
@@ -80,6 +81,7 @@ private:
         write(method_.point.s, l, start_.point.s);
         write(method_.point.z, l, start_.point.z);
         write(method_.primal, l, start_.primal);
+        set_lane(method_.misfit, l, start_.misfit);
         if (waiting_.empty()) return;
         const Scaled& next = waiting_.front();
         waiting_ = waiting_.subspan(1);
@@ -89,6 +91,7 @@ private:
         set_lane(tolerance_, l, next.scale * next.job->tolerance);
         set_lane(bound_, l, -kInfinity);
         set_lane(error_, l, kInfinity);
+        set_lane(wary_, l, kWidth<Real> == 1 ? 1.0 : 0.0);
     }
 
     // The last iterate is not always the best, least of all after a breakdown.
@@ -122,6 +125,8 @@ private:
         state.progress = std::min(state.progress, distance);
         state.infeasibility = std::min(state.infeasibility, infeasibility);
         state.waited = progressed ? 0 : state.waited + 1;
+        // Checking a direction takes a tenth of a step, and among lanes that is rarely needed.
+        if (!progressed) set_lane(wary_, l, 1.0);
         if (!std::isfinite(error) || state.waited > kPatience || job.iterations >= kMostIterations)
             return Status::kStalled;
         return std::nullopt;
@@ -145,12 +150,12 @@ private:
     Method<Real> method_;
     Point<Real> best_;
     std::array<Lane, kWidth<Real>> lanes_{};
-    Real busy_{}, tolerance_{}, bound_{}, error_{};
+    Real busy_{}, wary_{}, tolerance_{}, bound_{}, error_{};
 };
 
 Start start_at(Method<double>& method) {
     method.measure();
-    return {.point = method.point, .primal = method.primal, .dual = method.dual};
+    return {.point = method.point, .primal = method.primal, .dual = method.dual, .misfit = method.misfit};
 }
 
 // A cold start: x = 0, and s ∘ z = μ e with both along e. In each cone s is as large as the rows are there, or `least`.
@@ -183,7 +188,7 @@ void reset(const Program& program, Method<double>& method, double least, double 
 bool find_centre(const Program& program, Method<double>& method, const Stop& stop) {
     reset(program, method, 0.1, kCentreMu);
     for (int iteration = 0; iteration < kMostIterations && !stop(); ++iteration) {
-        const double step = method.step(kCentreMu, kCentreMu, 1.0);
+        const double step = method.step(kCentreMu, kCentreMu, 1.0, 1.0);
         const Measures<double> m = method.measure();
         if (m.ray > kClearRay || !std::isfinite(m.error)) return false;
         if (m.infeasibility < kFeasible && step > 0.5) return true;
@@ -192,21 +197,22 @@ bool find_centre(const Program& program, Method<double>& method, const Stop& sto
 }
 
 // How far the cost ranges over the Dikin ellipsoid, given the Newton matrix at the centre.
-double dikin_radius(const Program& program, Newton<double>& newton, const std::vector<double>& cost) {
-    Point<double> d(program);
-    newton.complete(std::vector<double>(program.rows()), cost, d);
-    return std::sqrt(std::abs(dot(cost.data(), d.x.data(), length(cost))) * kCentreMu);
+double dikin_radius(Method<double>& method, std::vector<double> cost) {
+    std::swap(method.cost, cost);
+    const double spread = method.spread();
+    std::swap(method.cost, cost);
+    return std::sqrt(std::abs(spread) * kCentreMu);
 }
 
 // Where to begin, and each job on the scale that suits that point.
-std::pair<Start, std::vector<Scaled>> prepare(const Program& program, const Analysis& analysis, std::span<Job> jobs,
+std::pair<Start, std::vector<Scaled>> prepare(const Program& program, const Split& split, std::span<Job> jobs,
                                               const Stop& stop) {
-    Method<double> method(program, analysis);
+    Method<double> method(program, split);
     std::vector<Scaled> queue;
     if (jobs.size() > 1 && find_centre(program, method, stop)) {
-        method.newton().factorise(method.point);
+        method.factorise();
         for (Job& job : jobs) {
-            const double radius = dikin_radius(program, method.newton(), scaled(program, job, 1.0).cost);
+            const double radius = dikin_radius(method, scaled(program, job, 1.0).cost);
             queue.push_back(scaled(program, job, kWarmCost / std::max(1e-6 * job.unit, radius)));
         }
     } else {
@@ -238,11 +244,12 @@ void minimise(const Program& program, const Analysis& analysis, std::span<Job> j
         std::ranges::fill(job.z, 0.0);
     }
     if (stop()) return;
-    const auto [start, queue] = prepare(program, analysis, jobs, stop);
+    const Split split(program, analysis);
+    const auto [start, queue] = prepare(program, split, jobs, stop);
     if (jobs.size() > 1) {
-        Runner<Lanes>(program, analysis, start, queue).run(stop);
+        Runner<Lanes>(program, split, start, queue).run(stop);
     } else {
-        Runner<double>(program, analysis, start, queue).run(stop);
+        Runner<double>(program, split, start, queue).run(stop);
     }
 }
 

@@ -1,0 +1,48 @@
+// An iterate of the method, or a direction.
+#pragma once
+
+#include <vector>
+
+#include "program.hpp"
+
+namespace conic {
+
+// On the equations' rows s is zero and z is free.
+template <class Real> struct Point {
+    explicit Point(const Program& program) : x(program.variables()), s(program.rows()), z(program.rows()) {}
+    std::vector<Real> x, s, z;
+};
+
+// The longest primal and dual steps along a direction that stay inside the cones.
+template <class Real> struct Steps {
+    Real primal, dual;
+};
+
+// (s + α ds) · (z + β dz), for any steps α and β.
+template <class Real> struct Gap {
+    Real now{}, primal{}, dual{}, both{};
+
+    void add(Real s, Real z, Real ds, Real dz) {
+        now += s * z;
+        primal += ds * z;
+        dual += s * dz;
+        both += ds * dz;
+    }
+
+    Real after(Steps<Real> step) const {
+        return now + (step.primal * primal) + (step.dual * (dual + (step.primal * both)));
+    }
+};
+
+// What a corrector adds to the predictor: a pull towards the central path at `mu`, less `weight` times the predictor's
+// second-order term.
+template <class Real> struct Correction {
+    Real mu, weight;
+};
+
+// sum += factor · a row of g.
+template <class Real> void add_row(const Sparse& g, int row, Real factor, std::vector<Real>& sum) {
+    for (int e = g.starts[row]; e < g.starts[row + 1]; ++e) sum[g.items[e]] += g.values[e] * factor;
+}
+
+}  // namespace conic
