@@ -114,7 +114,8 @@ class Run:
         if self._relaxed and not divisible:
             return self._relaxed
         outcomes: list[Outcome] = []
-        self._batches.run([(Bound(self._state.box, self._upper, divisible), outcomes.append)])
+        near = self._upper if len(self._state.rounds) > 1 else None  # as it was, so a resumed run gets the same duals
+        self._batches.run([(Bound(self._state.box, near, divisible), outcomes.append)])
         return outcomes[0].value if outcomes else None
 
     def _jobs(self, solution: Answer | None) -> Iterator[Job]:

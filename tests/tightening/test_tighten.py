@@ -1,17 +1,27 @@
 """Tightening narrows the limits and loses no point that it promises to keep."""
 
+import re
 import signal
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sbb_lrqc
+from sbb_lrqc.api import tighten_run
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.point import max_violation
 from sbb_lrqc.nlp.solve import solve_local
 from sbb_lrqc.nlp.starts import random_start
-from sbb_lrqc.relaxations.options import RELAXATIONS
+from sbb_lrqc.relaxations import region
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.options import RELAXATIONS, RelaxationOptions
+from sbb_lrqc.relaxations.relaxation import Relaxation
+from sbb_lrqc.tightening.rounds import whole
+from sbb_lrqc.tightening.rounds.neighbourhoods import NarrowGroups
+from sbb_lrqc.tightening.rounds.relaxations import Relaxations
+from sbb_lrqc.tightening.rounds.state import Sweep
 from tests.cases import random_network
 
 
@@ -73,3 +83,82 @@ def test_a_round_that_is_cut_short_says_so():
     result = sbb_lrqc.tighten("case57_ieee", rounds=1, workers=1, progress=interrupt)
     assert [each.complete for each in result.rounds] == [True, False] and "Part of one round" in str(result)
     assert sbb_lrqc.tighten("case5_pjm", rounds=1).rounds[1].complete
+
+
+def limits_of(result):
+    """Each signed so that a higher one is tighter."""
+    buses, branches = result.network.buses, result.network.branches
+    return np.r_[buses.vmin, -buses.vmax, branches.angmin, -branches.angmax]
+
+
+@pytest.mark.parametrize("name", ["soc", "qc", "lrqc"])
+def test_skipping_solves_and_sharing_them_out_changes_no_limit(name, monkeypatch):
+    def run(workers):
+        return sbb_lrqc.tighten("case14_ieee", relaxation=name, rounds=2, workers=workers)
+
+    monkeypatch.setattr(whole, "MOST_IN_LANES", 8)
+    skipping, shared = run(1), run(3)
+    monkeypatch.setattr(Sweep, "skip", lambda *_: None)
+    monkeypatch.setattr(whole, "MOST_IN_LANES", 96)
+    every = run(1)
+    assert skipping.rounds[1].solves < every.rounds[1].solves == 2 * (14 + 20) + 1
+    assert skipping.network.hash == shared.network.hash == every.network.hash
+
+
+def test_a_point_that_misses_the_equations_skips_nothing():
+    """Solves that had no time leave their variables at the origin, which is on a limit of these angles."""
+    network = sbb_lrqc.load("case5_pjm").edit(branch={1: {"angmin": 0}})
+    relaxations = Relaxations(Layout.of(network, RelaxationOptions("qc")))
+    sweep = Sweep.over(relaxations.layout.box)
+    task = whole.Narrow(sweep.start, sweep.targets(np.flatnonzero(sweep.open)), np.inf, None)
+    late, timely = task(relaxations, Budget(0)), task(relaxations, Budget())
+    assert np.isinf(late.reached).all() and not late.done.any()
+    assert np.isfinite(timely.reached).all() and timely.done.all()
+
+
+def test_low_rank_minimises_the_cost_once_a_round(monkeypatch):
+    solve, boxes = Relaxation.solve, []
+
+    def counted(relaxation, *arguments, **keywords):
+        boxes.append(relaxation.model.box)
+        return solve(relaxation, *arguments, **keywords)
+
+    monkeypatch.setattr(region, "MOST_STAR_WORK", -1)
+    monkeypatch.setattr(Relaxation, "solve", counted)
+    result = sbb_lrqc.tighten("case5_pjm", relaxation="sdp-cuts", rounds=2, cutoff="local", workers=2)
+    assert len(boxes) == len(set(boxes)) == len(result.rounds) == 3
+
+
+def test_progress_counts_the_limits_and_the_time_left(monkeypatch):
+    seen = []
+    monkeypatch.setattr(tighten_run, "PROGRESS_SECONDS", 0.0)
+    monkeypatch.setattr(whole, "MOST_IN_LANES", 8)
+    sbb_lrqc.tighten("case14_ieee", rounds=1, workers=1, progress=seen.append)
+    during = [each for each in seen if each.share and each.share < 1]
+    assert len(during) > 3 and [each.share for each in during] == sorted(each.share for each in during)
+    assert all(each.seconds_left > 0 for each in during)
+    assert re.fullmatch(r"round 1: \d+ of 68 limits, about .* left", during[0].activity)
+
+
+def test_every_table_has_the_new_limits(tmp_path):
+    result = sbb_lrqc.tighten("case5_pjm", rounds=1, cutoff="local")
+    result.save(tmp_path / "result.json")
+    for each in (result, sbb_lrqc.load_result(tmp_path / "result.json"), replace(result, solution=None)):
+        bus, branch = each.to_pandas("bus"), each.to_pandas("branch")
+        assert bus["vmax"].tolist() == result.network.buses.vmax.tolist() != bus["vmax_before"].tolist()
+        assert branch["angmax"].to_numpy() == pytest.approx(np.degrees(result.network.branches.angmax))
+        assert ("pf" in branch) == (each.solution is not None)
+    stored = sbb_lrqc.load_result(Path(__file__).parents[1] / "data" / "result-v1-tighten.json").to_pandas("branch")
+    assert (stored["angmax"] < stored["angmax_before"]).all()
+
+
+@pytest.mark.parametrize("neighbourhood", [None, 3])
+def test_a_lost_task_costs_only_its_limits(neighbourhood, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(whole.Narrow, "__call__", out_of_memory)
+    monkeypatch.setattr(NarrowGroups, "__call__", out_of_memory)
+    result = sbb_lrqc.tighten("case5_pjm", neighbourhood=neighbourhood, workers=1)
+    assert [each.complete for each in result.rounds] == [True, False]
+    assert result.rounds[1].mean_angle_range == result.rounds[0].mean_angle_range

@@ -3,7 +3,6 @@
 The driver cuts each small program out of the whole one. So a task has nothing in it that grows with the network.
 """
 
-import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,9 +17,6 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.engine import Goal
 from sbb_lrqc.conic.engines.catalogue import ENGINES
 from sbb_lrqc.conic.program import Objective, Program
-from sbb_lrqc.network.box import Box
-from sbb_lrqc.network.coordinates import THETA, VM
-from sbb_lrqc.network.graph import Graph
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.tightening.obbt import goals_of
 from sbb_lrqc.tightening.objectives import LimitObjectives
@@ -28,9 +24,9 @@ from sbb_lrqc.tightening.rounds.batches import Job, conic_solves
 from sbb_lrqc.tightening.rounds.parts import Parts, Prices
 from sbb_lrqc.tightening.rounds.relaxations import Relaxations
 from sbb_lrqc.tightening.rounds.state import Sweep
+from sbb_lrqc.tightening.rounds.surroundings import Surroundings
 from sbb_lrqc.workers.executor import Outcome
 
-COORDINATES_IN_GROUP = 8  # whose limits share a neighbourhood, and fill the engine's lanes twice
 BUSES_IN_TASK = 200  # over all its neighbourhoods, so that it is worth sending
 
 
@@ -63,58 +59,6 @@ class NarrowGroups:
                 break
             solved.append(bounds)
         return solved
-
-
-class Surroundings:
-    """The buses near some others, found without a look at the rest."""
-
-    def __init__(self, graph: Graph) -> None:
-        pairs, lengths = graph.pairs, abs(graph.impedance) ** 0.3  # between counting pairs and summing impedances
-        self._links: list[list[tuple[float, int, int]]] = [[] for _ in range(len(graph.network.buses))]
-        ends = np.c_[pairs.source, pairs.target].tolist()
-        for pair, ((i, j), length) in enumerate(zip(ends, lengths.tolist(), strict=True)):
-            self._links[i].append((length, j, pair))
-            self._links[j].append((length, i, pair))
-
-    def around(self, centre: list[int], size: int) -> Ints:
-        """About `size` buses: those nearest to `centre`, and their neighbours. The centre's own are always there."""
-        inside = set(centre)
-        for distance, bus in self._outward(centre):
-            if distance > 0 and len(inside) >= size:
-                break
-            inside.update(other for _, other, _ in self._links[bus])
-        return np.array(sorted(inside))
-
-    def groups(self, box: Box) -> Iterator[list[int]]:
-        """All coordinates of V and θ, in small groups that are connected."""
-        taken: set[int] = set()
-        for seed in range(box.buses):
-            while group := list(islice(self._free_near(seed, box, taken), COORDINATES_IN_GROUP)):
-                taken.update(group)
-                yield group
-
-    def _free_near(self, seed: int, box: Box, taken: set[int]) -> Iterator[int]:
-        """The coordinates that no group has, breadth first along the pairs that no group has."""
-        queue, seen = [seed], set[int]()
-        for bus in queue:
-            own = [(box.axes.index(VM, bus), None)]
-            own += [(box.axes.index(THETA, pair), other) for _, other, pair in self._links[bus]]
-            for coordinate, other in own:
-                if coordinate not in taken and coordinate not in seen:
-                    seen.add(coordinate)
-                    queue += [] if other is None else [other]
-                    yield coordinate
-
-    def _outward(self, centre: list[int]) -> Iterator[tuple[float, int]]:
-        """Dijkstra's order."""
-        heap, settled = [(0.0, bus) for bus in sorted(centre)], set()
-        while heap:
-            distance, bus = heapq.heappop(heap)
-            if bus not in settled:
-                settled.add(bus)
-                yield distance, bus
-                for length, other, _ in self._links[bus]:
-                    heapq.heappush(heap, (distance + length, other))
 
 
 def neighbourhood_jobs(sweep: Sweep, whole: Relaxation, size: int, cutoff: float, z: Floats | None) -> Iterator[Job]:

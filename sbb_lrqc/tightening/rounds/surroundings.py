@@ -1,0 +1,65 @@
+"""Which limits share a neighbourhood, and which buses are in it."""
+
+import heapq
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from sbb_lrqc.arrays import Ints
+from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import THETA, VM
+from sbb_lrqc.network.graph import Graph
+
+COORDINATES_IN_GROUP = 8  # whose limits share a neighbourhood, and fill the engine's lanes twice
+
+
+class Surroundings:
+    """The buses near some others, found without a look at the rest."""
+
+    def __init__(self, graph: Graph) -> None:
+        pairs, lengths = graph.pairs, abs(graph.impedance) ** 0.3  # between counting pairs and summing impedances
+        self._links: list[list[tuple[float, int, int]]] = [[] for _ in range(len(graph.network.buses))]
+        ends = np.c_[pairs.source, pairs.target].tolist()
+        for pair, ((i, j), length) in enumerate(zip(ends, lengths.tolist(), strict=True)):
+            self._links[i].append((length, j, pair))
+            self._links[j].append((length, i, pair))
+
+    def around(self, centre: list[int], size: int) -> Ints:
+        """About `size` buses: those nearest to `centre`, and their neighbours. The centre's own are always there."""
+        inside = set(centre)
+        for distance, bus in self._outward(centre):
+            if distance > 0 and len(inside) >= size:
+                break
+            inside.update(other for _, other, _ in self._links[bus])
+        return np.array(sorted(inside))
+
+    def groups(self, box: Box) -> Iterator[list[int]]:
+        """All coordinates of V and θ, in small groups that are connected."""
+        taken: set[int] = set()
+        for seed in range(box.buses):
+            while group := list(islice(self._free_near(seed, box, taken), COORDINATES_IN_GROUP)):
+                taken.update(group)
+                yield group
+
+    def _free_near(self, seed: int, box: Box, taken: set[int]) -> Iterator[int]:
+        """The coordinates that no group has, breadth first along the pairs that no group has."""
+        queue, seen = [seed], set[int]()
+        for bus in queue:
+            angles = [(box.axes.index(THETA, pair), [other]) for _, other, pair in self._links[bus]]
+            for coordinate, beyond in [(box.axes.index(VM, bus), []), *angles]:
+                if coordinate not in taken and coordinate not in seen:
+                    seen.add(coordinate)
+                    queue += beyond
+                    yield coordinate
+
+    def _outward(self, centre: list[int]) -> Iterator[tuple[float, int]]:
+        """Dijkstra's order."""
+        heap, settled = [(0.0, bus) for bus in sorted(centre)], set()
+        while heap:
+            distance, bus = heapq.heappop(heap)
+            if bus not in settled:
+                settled.add(bus)
+                yield distance, bus
+                for length, other, _ in self._links[bus]:
+                    heapq.heappush(heap, (distance + length, other))
