@@ -152,7 +152,7 @@ def _needed_diagonal(m: Lifted, total: Slopes) -> Floats:
     w_in_drops = sparse.csr_array((weights, places), shape=(m.box.buses, len(edges)))
     needed = total.cones[m.w.columns[:, 0]] - w_in_drops @ (total.network[drop] + total.pairs[drop])
     if m.region.low_rank:  # each bus's |I|² is a variable of its own, and a square too
-        w_in_currents = (abs(m.layout.graph.admittance) ** 2).T
+        w_in_currents = (abs(m.region.stage.admittance) ** 2).T
         needed -= w_in_currents @ total.network[m.current.columns[:, 0]]
     return needed
 

@@ -107,6 +107,7 @@ def _keys(m: Model, over: Element, tags: Ints) -> list[Any]:
             Element.GENERATOR: m.generators,
             Element.OUTPUT: ((part, row) for part in "pq" for row in m.generators),
             Element.DCLINE: m.dclines,
+            Element.CONTROL: range(tags.max(initial=-1) + 1),
         }[over]
     )
     if len(set(tags.tolist())) == len(tags):

@@ -83,8 +83,7 @@ class Box:
     @property
     def sideless(self) -> Bools:
         """The angles that span more than half a turn, so that a solve cannot aim at one of their limits."""
-        periodic = np.repeat([family.periodic for family in self.axes.families], self.axes.counts)
-        return periodic & (self.width > np.pi)
+        return self.axes.periodic & (self.width > np.pi)
 
     @property
     def empty(self) -> bool:

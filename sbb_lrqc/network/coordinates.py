@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Pairs
 
@@ -24,6 +24,7 @@ class Element(Enum):
     GENERATOR = auto()
     OUTPUT = auto()  # each generator's P, and then each one's Q
     DCLINE = auto()
+    CONTROL = auto()
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Family:
     limits: Callable[[Network, Pairs], tuple[Floats, Floats]]  # the case's own
     room: float = 0.0  # of a pair's coordinate: the square of how far V_j e^{−jθ} / V_i moves with a unit of it
     periodic: bool = False  # whether it is an angle, which has no sides while it spans more than half a turn
+    whole: bool = False  # whether it takes whole numbers only
 
 
 def _voltage_limits(network: Network, _: Pairs) -> tuple[Floats, Floats]:
@@ -48,13 +50,20 @@ def _ratio_limits(network: Network, pairs: Pairs) -> tuple[Floats, Floats]:
     return np.arctan2(vmin[j], vmax[i]), np.arctan2(vmax[j], vmin[i])
 
 
+def _setting_limits(network: Network, _: Pairs) -> tuple[Floats, Floats]:
+    count = network.controls.count
+    return np.zeros(len(count)), np.maximum(count - 1.0, 0.0)
+
+
 VM = Family("vm", Element.BUS, _voltage_limits)
 THETA = Family("theta", Element.PAIR, _angle_limits, room=1.0, periodic=True)
 # V_target / V_source, held as its arctangent so that it stays finite. On a short line it is known far better than
 # either voltage, and with θ it fixes the flow per unit of V².
 RATIO = Family("ratio", Element.PAIR, _ratio_limits, room=4.0)
+# The place of a discrete control's setting among its choices. A continuous one's is 0: its range is that of its link.
+SETTING = Family("setting", Element.CONTROL, _setting_limits, whole=True)
 
-FAMILIES = (VM, THETA, RATIO)  # checkpoints and certificates store them in this order
+FAMILIES = (VM, THETA, RATIO, SETTING)  # checkpoints and certificates store them in this order
 
 
 @dataclass(frozen=True)
@@ -102,6 +111,14 @@ class Axes:
             if family.over is Element.PAIR:
                 places[family] = np.where(pairs < 0, -1, self.index(family, pairs))
         return self.join(places)
+
+    @cached_property
+    def periodic(self) -> Bools:
+        return np.repeat([family.periodic for family in self.families], self.counts)
+
+    @cached_property
+    def whole(self) -> Bools:
+        return np.repeat([family.whole for family in self.families], self.counts)
 
     @cached_property
     def _spans(self) -> dict[str, slice]:

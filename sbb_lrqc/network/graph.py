@@ -12,6 +12,13 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
 
 
+def admittance_matrix(network: Network) -> sparse.csr_array:
+    branches, buses = network.branches, np.arange(len(network.buses))
+    f, t = branches.source, branches.target
+    places = np.r_[f, f, t, t, buses], np.r_[f, t, f, t, buses]
+    return sparse.csr_array((np.concatenate([*branches.admittances, network.buses.shunt]), places))
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     network: Network
@@ -26,11 +33,7 @@ class Graph:
 
     @cached_property
     def admittance(self) -> sparse.csr_array:
-        """The bus admittance matrix."""
-        branches, buses = self.network.branches, np.arange(len(self.network.buses))
-        f, t = branches.source, branches.target
-        places = np.r_[f, f, t, t, buses], np.r_[f, t, f, t, buses]
-        return sparse.csr_array((np.concatenate([*branches.admittances, self.network.buses.shunt]), places))
+        return admittance_matrix(self.network)
 
     @cached_property
     def impedance(self) -> Complexes:

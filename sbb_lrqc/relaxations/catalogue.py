@@ -16,6 +16,8 @@ from sbb_lrqc.relaxations.constraints.products import product_bounds
 from sbb_lrqc.relaxations.constraints.ratings import thermal_limits
 from sbb_lrqc.relaxations.constraints.ratio_cuts import ratio_cuts
 from sbb_lrqc.relaxations.constraints.sines import sine_envelopes
+from sbb_lrqc.relaxations.constraints.switches import switch_hulls
+from sbb_lrqc.relaxations.constraints.ties import control_ties
 from sbb_lrqc.relaxations.constraints.wedges import angle_wedges
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -32,7 +34,9 @@ COMMON: tuple[Block, ...] = (
     pair_cones,
     clique_cones,
     gram_cone,
+    control_ties,
 )
+OF_BOX: tuple[Block, ...] = (switch_hulls,)  # every relaxation has these too, but they change with the box
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)
 CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, ratio_cuts)
 
@@ -71,6 +75,8 @@ def build(layout: Layout, box: Box, region: Region, blocks: tuple[Block, ...]) -
             _reuse(block, model)
         else:
             block(model)
+    for block in OF_BOX:
+        block(model)
     return model
 
 

@@ -11,25 +11,29 @@ from sbb_lrqc.network.box import Box, Interval, whole_turns
 from sbb_lrqc.network.coordinates import Element
 from sbb_lrqc.network.graph import Graph
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.stages.frame import Frame
+from sbb_lrqc.network.stages.propagation import Propagation
+from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.network.topology import Pairs, shortest_walks
 from sbb_lrqc.relaxations.cliques import Cliques
 from sbb_lrqc.relaxations.edges import Edges
-from sbb_lrqc.relaxations.limits import output_limits
 from sbb_lrqc.relaxations.options import RelaxationOptions
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    graph: Graph
+    stage: Stage  # of the whole problem. Without controls, its network is the problem's
+    graph: Graph  # of all the pairs that any setting may join
     options: RelaxationOptions
     cliques: Cliques
     fill: Ints  # two rows of buses: the fill-in pairs that the search's box limits. They are the first of the cliques'
 
     @classmethod
     def of(cls, network: Network, options: RelaxationOptions) -> "Layout":
-        graph = Graph(network)
+        frame = Frame(network)
+        graph = Graph(frame.skeleton)
         cliques = Cliques.of(graph, options)
-        return cls(graph, options, cliques, cliques.fill_ends)
+        return cls(Stage.whole(frame), graph, options, cliques, cliques.fill_ends)
 
     def with_stars(self) -> "Layout":
         return replace(self, cliques=self.cliques.with_stars(self.graph))
@@ -43,7 +47,7 @@ class Layout:
 
     @property
     def network(self) -> Network:
-        return self.graph.network
+        return self.stage.frame.network
 
     @property
     def pairs(self) -> Pairs:
@@ -54,17 +58,22 @@ class Layout:
         return Edges.of(self.graph, self.cliques)
 
     @cached_property
-    def outputs(self) -> Interval:
-        return output_limits(self.network)
-
-    @cached_property
     def box(self) -> Box:
-        return Box.of(self.network, self.pairs)
+        return self.filled_box.first_pairs(len(self.pairs))
 
     @cached_property
     def filled_box(self) -> Box:
         """The box with the fill-in pairs too."""
-        return Box.of(self.network, self.pairs.with_fill(*self.fill))
+        return self.propagation.settled(self._widest)
+
+    @cached_property
+    def propagation(self) -> Propagation:
+        """For boxes with the fill-in pairs."""
+        return Propagation(self.stage.frame, np.array([self.pairs.source, self.pairs.target]), self._widest.axes)
+
+    @cached_property
+    def _widest(self) -> Box:
+        return Box.of(self.graph.network, self.pairs.with_fill(*self.fill))
 
     def buses_of(self, box: Box) -> Ints:
         """Two rows: the buses that each coordinate of `box` is about."""
@@ -72,6 +81,7 @@ class Layout:
             Element.BUS: np.tile(np.arange(box.buses), (2, 1)),
             Element.PAIR: np.array([self.edges.source, self.edges.target])[:, : box.pairs],
             Element.GENERATOR: np.tile(self.network.generators.bus, (2, 1)),
+            Element.CONTROL: np.tile(self.stage.frame.homes, (2, 1)),
         }
         return box.axes.join({family: buses[family.over] for family in box.axes.families})
 

@@ -9,9 +9,9 @@ from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.builder import Builder, Variables
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Box, Interval
-from sbb_lrqc.network.coordinates import RATIO, THETA, VM, Element
+from sbb_lrqc.network.coordinates import RATIO, SETTING, THETA, VM, Element
 from sbb_lrqc.relaxations.layout import Layout
-from sbb_lrqc.relaxations.limits import SLACK, bus_currents
+from sbb_lrqc.relaxations.limits import SLACK, bus_currents, output_limits
 from sbb_lrqc.relaxations.region import Region
 
 IMPLIED, IMPOSED = (False, False), (True, True)  # which of a variable's limits an engine needs as rows
@@ -26,7 +26,8 @@ class Lifted(Builder):
 
     def __init__(self, layout: Layout, box: Box, region: Region) -> None:
         super().__init__()
-        self.layout, self.network, self.box, self.region = layout, layout.network, box, region
+        self.layout, self.network, self.box, self.region = layout, region.stage.network, box, region
+        self.limits = output_limits(self.network)
         buses, pairs, edges = np.arange(box.buses), np.arange(len(layout.pairs)), np.arange(len(layout.edges))
         generators = np.arange(len(self.network.generators))
         vm, (drop, cross) = box.vm, layout.edges.limits(box)
@@ -36,9 +37,9 @@ class Lifted(Builder):
         self.w = self._share("w", Element.BUS, buses, (vm.lower**2 - ROUNDING, vm.upper**2 + ROUNDING), IMPOSED)
         self.drop = self._share("drop", Element.PAIR, edges, drop)  # (gain · |u|)²
         self.cross = self._share("cross", Element.PAIR, edges, cross)  # gain · Im(conj(tap) W)
-        self.pg = self._share("pg", Element.GENERATOR, generators, layout.outputs.at(generators), IMPOSED)
+        self.pg = self._share("pg", Element.GENERATOR, generators, self.limits.at(generators), IMPOSED)
         self.qg = self._share(
-            "qg", Element.GENERATOR, generators, layout.outputs.at(len(generators) + generators), IMPOSED
+            "qg", Element.GENERATOR, generators, self.limits.at(len(generators) + generators), IMPOSED
         )
         self.vm = self._share("vm", Element.BUS, buses, vm)
         self.theta = self._share("theta", Element.PAIR, pairs, box.theta.at(pairs))
@@ -46,7 +47,7 @@ class Lifted(Builder):
         self.outputs = Affine.join([self.pg, self.qg])
 
         # Epigraphs of the costs: (output / size)² for a quadratic, and cost / height for a piecewise one.
-        reach = np.maximum(abs(layout.outputs.lower), abs(layout.outputs.upper))
+        reach = np.maximum(abs(self.limits.lower), abs(self.limits.upper))
         self.squared = np.flatnonzero(self.network.polynomials.quadratic)
         self.size = np.clip(reach[self.squared], 1e-3, max(abs(self.network.buses.demand).sum(), 1e-3))
         most = SLACK * (reach[self.squared] / self.size) ** 2
@@ -59,10 +60,13 @@ class Lifted(Builder):
         )
         unit = np.full(len(self.pieced), SLACK)
         self.piecewise = self._share("piecewise", Element.OUTPUT, self.pieced, (-unit, unit))
+        self.setting = self._share(
+            "setting", Element.CONTROL, np.arange(box.axes.count(SETTING)), box[SETTING], IMPOSED
+        )
         self.shared = self.columns
 
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
-            most = bus_currents(layout.graph, layout.outputs)
+            most = bus_currents(region.stage, self.limits)
             self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED, Element.BUS)
 
     def _share(
@@ -97,9 +101,15 @@ class Lifted(Builder):
         inner = self.w[edges.source] + abs(edges.tap) ** 2 * self.w[edges.target] - self.drop / edges.gain**2
         return (inner / 2 + 1j * self.cross / edges.gain) / edges.tap.conj()
 
+    def edges_between(self, source: Ints, target: Ints) -> Ints:
+        return abs(self._signed_edges(source, target)) - 1
+
+    def _signed_edges(self, source: Ints, target: Ints) -> Ints:
+        return np.asarray(self.layout.edges.index[source, target]).ravel() if len(source) else source
+
     def entry(self, row: Ints, column: Ints) -> Affine:
         """V_row · conj(V_column), for equal buses or the ends of an edge."""
-        edge = np.asarray(self.layout.edges.index[row, column]).ravel() if len(row) else row
+        edge = self._signed_edges(row, column)
         place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
         return self._entries[place].conj(edge < 0)
 

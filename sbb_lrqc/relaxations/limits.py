@@ -1,5 +1,7 @@
 """Finite bounds that the network implies. The safe bound needs one on every variable."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats
@@ -7,8 +9,8 @@ from sbb_lrqc.checker.outputs import narrowed
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.box import Interval
-from sbb_lrqc.network.graph import Graph
 from sbb_lrqc.network.model import UNLIMITED, Network
+from sbb_lrqc.network.stages.stage import Stage
 
 SLACK = 1 + 1e-9  # keeps an implied bound valid through rounding
 STIFFEST = 2e6  # an admittance, beyond which |I|² is lost in the rounding of its terms, so that a cut on it only harms
@@ -33,16 +35,17 @@ def series_drops(network: Network) -> Floats:
     return SLACK * abs(branches.tap * branches.impedance) * current
 
 
-def bus_currents(graph: Graph, outputs: Interval) -> Floats:
+def bus_currents(stage: Stage, outputs: Interval) -> Floats:
     """The most |I| that each bus can inject: by its neighbours' voltages, and by its own power."""
-    buses, bus = graph.network.buses, graph.network.generators.bus
+    buses, bus = stage.network.buses, stage.network.generators.bus
     supply = abs(np.array(outputs)).max(axis=0).reshape(2, -1).sum(axis=0)
     power = abs(buses.demand) + np.bincount(bus, supply, len(buses))
-    by_voltages = abs(graph.admittance) @ buses.vmax
+    by_voltages = abs(stage.admittance) @ buses.vmax
     by_power = np.divide(power, buses.vmin, out=np.full(len(buses), np.inf), where=buses.vmin > 0)
     return np.minimum(by_voltages, by_power + 1e-3 + 1e-9 * by_voltages)
 
 
+@lru_cache(maxsize=4)
 def output_limits(network: Network) -> Interval:
     """The limits of [pg, qg], cut down to what each bus can take. At least one optimum lies within them."""
     generators, intake = network.generators, np.tile(_intake(network), 2)[balances(network)]

@@ -1,6 +1,7 @@
 """The part of the network that a relaxation covers: all of it, or a neighbourhood."""
 
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from sbb_lrqc.arrays import Bools, Ints
 from sbb_lrqc.network.cliques import maximal
 from sbb_lrqc.network.coordinates import Element
+from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.relaxations.layout import Layout
 
 MOST_STAR_WORK = 1e5  # Σ size⁴ of the cliques that hold every star, beyond which a low-rank solve is quicker
@@ -16,6 +18,7 @@ MOST_STAR_WORK = 1e5  # Σ size⁴ of the cliques that hold every star, beyond w
 
 @dataclass(frozen=True, eq=False)
 class Region:
+    stage: Stage  # whose network it is a part of
     inside: Bools  # for each bus
     balanced: Bools  # buses whose neighbours are all inside, so that their power balance can be written
     pairs: Ints
@@ -39,55 +42,67 @@ class Region:
             Element.PAIR: np.bincount(self.edges, minlength=edges) > 0,
             Element.GENERATOR: self.generators,
             Element.OUTPUT: np.tile(self.generators, 2),
+            Element.CONTROL: self.inside[self.stage.frame.homes],
         }[element]
 
     @classmethod
-    def of(cls, layout: Layout, inside: Bools) -> Self:
-        pairs, edges = layout.pairs, layout.edges
-        kept = inside[pairs.source] & inside[pairs.target]
+    def of(cls, layout: Layout, inside: Bools, stage: Stage) -> Self:
+        pairs, edges, branches = layout.pairs, layout.edges, stage.network.branches
+        inside = inside & stage.in_use
+        kept = inside[branches.source] & inside[branches.target]
         balanced = inside.copy()
-        balanced[pairs.source[~kept]] = balanced[pairs.target[~kept]] = False
+        balanced[branches.source[~kept]] = balanced[branches.target[~kept]] = False
         cliques = layout.cliques.members if inside.all() else _parts_inside(layout.cliques.members, inside)
         return cls(
+            stage=stage,
             inside=inside,
             balanced=balanced,
-            pairs=np.flatnonzero(kept),
+            pairs=np.flatnonzero(inside[pairs.source] & inside[pairs.target]),
             edges=np.flatnonzero(inside[edges.source] & inside[edges.target]),
-            branches=np.flatnonzero(kept[pairs.of_branch]),
-            generators=balanced[layout.network.generators.bus],
+            branches=np.flatnonzero(kept),
+            generators=balanced[stage.network.generators.bus],
             cliques=cliques,
-            closed_stars=_closed_stars(layout, cliques),
+            closed_stars=_closed_stars(stage.admittance, cliques),
         )
 
     @classmethod
-    def whole(cls, layout: Layout) -> Self:
-        return cls.of(layout, np.ones(len(layout.network.buses), dtype=bool))
+    def whole(cls, layout: Layout, stage: Stage | None = None) -> Self:
+        """By default, at the stage of the whole problem."""
+        stage = stage or layout.stage
+        return cls.of(layout, stage.in_use, stage)
 
     @classmethod
-    def of_pairs(cls, layout: Layout) -> Self:
+    def of_pairs(cls, layout: Layout, stage: Stage | None = None) -> Self:
         """The whole network, with no cones but those on pairs, and no stars."""
-        whole = cls.whole(layout)
+        whole = cls.whole(layout, stage)
         return replace(whole, cliques=[], closed_stars=np.zeros_like(whole.closed_stars))
 
     @classmethod
-    def of_low_rank(cls, layout: Layout) -> Self:
+    def of_low_rank(cls, layout: Layout, stage: Stage | None = None) -> Self:
         """The whole network. Every entry of W exists, so every bus with a neighbour has its star."""
-        has_neighbour = np.diff(layout.graph.admittance.indptr) > 1
-        return replace(cls.whole(layout), cliques=[], closed_stars=has_neighbour, low_rank=True)
+        whole = cls.whole(layout, stage)
+        has_neighbour = np.diff(whole.stage.admittance.indptr) > 1
+        return replace(whole, cliques=[], closed_stars=has_neighbour, low_rank=True)
 
     @classmethod
-    def around(cls, layout: Layout, centre: tuple[int, ...], size: int) -> Self:
-        return cls.of(layout, layout.graph.nearest_buses(centre, size))
+    def around(cls, layout: Layout, centre: tuple[int, ...], size: int, stage: Stage | None = None) -> Self:
+        return cls.of(layout, layout.graph.nearest_buses(centre, size), stage or layout.stage)
 
 
-def with_every_star(layout: Layout) -> tuple[Layout, Region]:
+def with_every_star(layout: Layout, stage: Stage | None = None) -> tuple[Layout, Region]:
     """The whole network with a cut on each bus's current: in cliques if those are small, and otherwise in low rank."""
+    if starred := _with_small_stars(layout, MOST_STAR_WORK):
+        return starred, Region.whole(starred, stage)
+    return layout, Region.of_low_rank(layout, stage)
+
+
+@lru_cache(maxsize=2)
+def _with_small_stars(layout: Layout, most_work: float) -> Layout | None:
     star_sizes = np.diff(layout.graph.admittance.indptr)
-    if (star_sizes**4.0).sum() <= MOST_STAR_WORK:  # the stars alone, which is quick to find
-        starred = layout.with_stars()
-        if starred.cliques.work <= MOST_STAR_WORK:
-            return starred, Region.whole(starred)
-    return layout, Region.of_low_rank(layout)
+    if (star_sizes**4.0).sum() > most_work:  # the stars alone, which is quick to find
+        return None
+    starred = layout.with_stars()
+    return starred if starred.cliques.work <= most_work else None
 
 
 def _parts_inside(cliques: list[tuple[int, ...]], inside: Bools) -> list[tuple[int, ...]]:
@@ -96,8 +111,8 @@ def _parts_inside(cliques: list[tuple[int, ...]], inside: Bools) -> list[tuple[i
     return maximal([tuple(bus for bus in clique if bus in members) for clique in touching])
 
 
-def _closed_stars(layout: Layout, cliques: list[tuple[int, ...]]) -> Bools:
-    y, members = layout.graph.admittance, np.array([bus for clique in cliques for bus in clique], dtype=int)
+def _closed_stars(y: sparse.csr_array, cliques: list[tuple[int, ...]]) -> Bools:
+    members = np.array([bus for clique in cliques for bus in clique], dtype=int)
     starts, sizes = np.cumsum([0, *map(len, cliques)]), np.diff(y.indptr)
     holds = sparse.csr_array((np.ones(len(members)), members, starts), shape=(len(cliques), len(sizes)))
     shared = (sparse.csr_array((np.ones(y.nnz), y.indices, y.indptr), shape=y.shape) @ holds.T).tocoo()

@@ -118,11 +118,13 @@ class Relaxation:
         if self.polar:
             own = slice(len(m.theta))
             variance[own] += np.angle(product[own] * np.exp(-1j * m.theta.value(x))) ** 2
+        if len(m.setting):  # a pair that carries nothing at this stage is free to be far off
+            variance[np.setdiff1d(np.arange(len(m.theta)), m.edges_between(*m.region.stage.joined))] = 0.0
         return variance
 
     def _typical_cost(self) -> float:
         """The size of the cost if the generators shared the demand in proportion to their capacity."""
-        network, limits = self.model.network, self.model.layout.outputs
+        network, limits = self.model.network, self.model.limits
         capacity = np.maximum(limits.upper[: len(network.generators)], 0.0)
         share = capacity * abs(network.buses.demand.real).sum() / max(capacity.sum(), 1e-9)
         x = np.zeros(self.model.columns)

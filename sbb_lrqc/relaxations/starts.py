@@ -15,7 +15,8 @@ from sbb_lrqc.relaxations.lifted import Lifted
 
 def cold_start(m: Lifted, point: OperatingPoint, cost: float) -> Iterate:
     """From any voltages and outputs, feasible or not. `cost` is a typical one: per bus, it is the unit of the duals."""
-    gram, outputs = gram_of(m), np.clip(point.outputs, *m.layout.outputs)
+    point = m.region.stage.lifted(point)
+    gram, outputs = gram_of(m), np.clip(point.outputs, *m.limits)
     x = np.zeros(m.shared)
     x[m.outputs.columns[:, 0]] = outputs
     x[m.square.columns[:, 0]] = (outputs[m.squared] / m.size) ** 2

@@ -8,7 +8,11 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import SETTING
+from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.relaxations.relaxation import ACCURACY
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
@@ -21,7 +25,9 @@ Handler = Callable[[Any, Any], None]  # of a task and its result
 class ActiveNode:
     def __init__(self, problem: Problem, tree: Tree, stored: Node) -> None:
         self.problem, self.tree, self.stored = problem, tree, stored
-        self.box, self.bound = stored.box(problem.box), stored.bound
+        self.bound = stored.bound
+        self._keep(stored.box(problem.box))
+        self._decided = self._count_decided()
         self.running: dict[NodeTask, Handler] = {}
         self.crashed = False  # whether a relaxation was lost
         self._unmeasured = stored.split >= 0  # the gain of the split that made it
@@ -34,6 +40,15 @@ class ActiveNode:
     @property
     def pruned(self) -> bool:
         return self.bound >= self.tree.cutoff
+
+    @property
+    def stage(self) -> Stage:
+        return self.problem.layout.propagation.stage(self.box)
+
+    @property
+    def restaged(self) -> bool:
+        """Whether a control has been decided since it began, so that its relaxations are of another network now."""
+        return self._count_decided() > self._decided
 
     def snapshot(self) -> Node:
         return Node.of(self.box, self.bound, self.stored.depth)
@@ -77,9 +92,15 @@ class ActiveNode:
     def _narrow(self, task: Relax | Tighten, box: Box) -> None:
         if (box.lower > task.box.lower).any() or (box.upper < task.box.upper).any():
             self.tree.discard(task.cutoff)
-            self.box = self.box & box
-            if self.box.empty:
-                self.bound = math.inf
+            self._keep(self.box & box)
+
+    def _keep(self, box: Box) -> None:
+        self.box = self.problem.layout.propagation.settled(box)
+        if self.box.empty:
+            self.bound = math.inf
+
+    def _count_decided(self) -> int:
+        return int(np.count_nonzero(self.box[SETTING].width == 0))
 
     def _raise_bound(self, bound: float) -> None:
         before, gap = self.bound, self.gap

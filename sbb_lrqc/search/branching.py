@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.network.coordinates import THETA
+from sbb_lrqc.network.coordinates import SETTING, THETA
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.search.tasks import Relaxed
 from sbb_lrqc.tightening.ranking import shares
@@ -53,9 +53,22 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     score = shares(layout, box, errors, box.width**2)
     unfilled = box.axes.of_pairs(np.arange(own))
     score[unfilled] += 1e-8 * box.width[unfilled]  # if no pair has an error, the widest range wins
+    score[box.axes.span(SETTING)] += relaxed.settings.errors
     score *= costs.expected()
     score[box.width < NARROWEST] = 0
-    return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_CUT) if score.any() else None
+    if not score.any():
+        return None
+    best = int(np.argmax(score))
+    return (
+        _between_choices(layout, box, relaxed, best) if box.axes.whole[best] else _cut(box, relaxed, best, CLOSEST_CUT)
+    )
+
+
+def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts, among: Ints) -> Split:
+    """Of these undecided controls, the one whose error promises the greatest gain."""
+    places = box.axes.index(SETTING, among)
+    score = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
+    return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
 
 
 def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]) -> Split | None:
@@ -66,6 +79,13 @@ def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]
     score *= costs.expected()  # some disagreements cost nothing
     score[tried] = 0
     return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
+
+
+def _between_choices(layout: Layout, box: Box, relaxed: Relaxed, at: int) -> Split:
+    """Between the two that lie on either side of the relaxed setting."""
+    control = at - box.axes.span(SETTING).start
+    above = layout.network.controls.choices[control].searchsorted(relaxed.settings.values[control])
+    return Split(at, float(np.clip(above - 0.5, box.lower[at] + 0.5, box.upper[at] - 0.5)))
 
 
 def _cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> Split:

@@ -6,15 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from sbb_lrqc.arrays import Ints
 from sbb_lrqc.conic.factored import Iterate
+from sbb_lrqc.network.controls import Kind
+from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.search.active import ActiveNode, Handler
-from sbb_lrqc.search.branching import Split, choose_split, mixed_angle
+from sbb_lrqc.search.branching import Split, choose_setting, choose_split, mixed_angle
 from sbb_lrqc.search.probing import Inheritance, Probing
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
 from sbb_lrqc.search.stalling import Rounds
 from sbb_lrqc.search.strengthening import Strengthening
 from sbb_lrqc.search.tasks import NodeTask, Probe, Relax, Relaxed, Tighten
 from sbb_lrqc.tightening.obbt import Tightened
+from sbb_lrqc.tightening.objectives import Targets
 from sbb_lrqc.tightening.ranking import Ranking
 
 LOW_RANK_BATCH = 6  # limits. They are solved one by one, so a larger batch only delays the next relaxation
@@ -48,8 +52,21 @@ class Evaluation:
         if node.problem.slow_start and node.bound == -math.inf:
             yield from self._solved(Formulation(cliques=False))
 
+        # 2. While a switch or a unit is undecided, the relaxation is too loose for tightening to pay.
+        if len(undecided := node.stage.undecided(Kind.SWITCH, Kind.UNIT)):
+            first = yield from self._solved(replace(strengthening.working, stars=False))
+            while not self._batch:
+                yield WAIT
+            if not self._stalled:
+                yield node.start(self._settings_to_rule_out(first, undecided), then=lambda *_: None)
+            while node.running:
+                yield WAIT
+            self.split = choose_setting(node.problem.layout, node.box, first, node.tree.costs, undecided)
+            self._stalled = self._concluded = True
+            return
+
         while True:
-            # 2. Relax and tighten in turn, until that stalls.
+            # 3. Relax and tighten in turn, until that stalls.
             while not self._stalled:
                 relaxed = self.relaxed
                 if self._relaxation_is_due():
@@ -69,13 +86,13 @@ class Evaluation:
                 else:
                     self._stalled = True
 
-            # 3. Try the hulls. If they raise the bound by much, tightening goes on with them.
+            # 4. Try the hulls. If they raise the bound by much, tightening goes on with them.
             last = yield from self._solved(strengthening.with_hulls())
             if not (self.relaxed and strengthening.promote(last, self.relaxed, node.tree.cutoff)):
                 break
             self._stalled, self.relaxed = False, last
 
-        # 4. Split the range that bears most of the error.
+        # 5. Split the range that bears most of the error.
         guiding = last if last.solved or self.relaxed is None else self.relaxed
         self.split = choose_split(node.problem.layout, node.box, guiding, node.tree.costs)
         self._concluded = True
@@ -83,7 +100,7 @@ class Evaluation:
     def next_task(self, batch: int) -> NodeTask | None:
         """A task that tightens has `batch` limits. With 0, the node goes no further than its relaxation for now."""
         self._batch = batch
-        return None if self.over else next(self._tasks, None)
+        return None if self.over or self.node.restaged else next(self._tasks, None)
 
     @property
     def over(self) -> bool:
@@ -180,11 +197,20 @@ class Evaluation:
             ends = layout.buses_of(box)
             near = Neighbourhood(tuple(ends[:, worth.sum(axis=0).argmax()].tolist()), buses)
             worth *= layout.graph.nearest_buses(near.centre, buses)[ends].all(axis=0)
+        worth *= self.node.stage.in_use[layout.buses_of(box)].all(axis=0)
         if not worth.any():
             return None
         targets = self._ranking.take(box, relaxed.guide, worth, LOW_RANK_BATCH if relaxed.iterate else self._batch)
         prices = relaxed.duals if near and cutoff < math.inf else None
         return Tighten(box, relaxed.duals.form, targets, cutoff, near, prices, relaxed.iterate)
+
+    def _settings_to_rule_out(self, relaxed: Relaxed, undecided: Ints) -> Tighten:
+        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff."""
+        box = self.node.box
+        chosen = undecided[np.argsort(-relaxed.settings.errors[undecided], kind="stable")[: self._batch]]
+        side = np.where(relaxed.settings.values[chosen] > 0.5, 1, -1)
+        targets = Targets(box.axes.index(SETTING, chosen), side, np.zeros(len(chosen)), np.full(len(chosen), 0.01))
+        return Tighten(box, relaxed.duals.form, targets, self.node.tree.cutoff)
 
     def _tightened(self, task: Tighten, result: Tightened | None) -> None:
         result = result or Tightened(task.box, np.array(np.inf), work=1.0)

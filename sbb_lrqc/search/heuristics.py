@@ -47,7 +47,7 @@ class RelaxedStart:
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
         network, axes, pairs = problem.layout.network, problem.box.axes, len(problem.layout.pairs)
         vm, theta = self.point[axes.span(VM)], self.point[axes.span(THETA)][:pairs]
-        start = start_from(network, vm, theta, *np.split(self.outputs, 2))
+        start = start_from(network, vm, theta, *self.outputs)
         found = solve_local(network, start, budget, self.box and self.box.first_pairs(pairs))
         if found is None or self.box is None:
             return found

@@ -167,7 +167,7 @@ class Search:
 
     def _settle(self) -> bool:
         """Prune, split or set aside each node that is over, and let the outrun wait. Says if there were any."""
-        ended = [each for each in self._active if each.over or each.outrun]
+        ended = [each for each in self._active if each.over or each.outrun or each.node.restaged]
         if self._heuristics.starting:  # the first point may yet close the others
             ended = [each for each in ended if each.node.pruned or each.node.crashed]
         for evaluation in ended:
@@ -175,6 +175,8 @@ class Search:
             self._active.remove(evaluation)
             if node.pruned:
                 self.tree.discard(node.bound)
+            elif node.restaged and not node.crashed:
+                self.tree.push(node.snapshot())
             elif not evaluation.over:
                 self._push(node.snapshot(), evaluation, evaluation.relaxed.iterate if evaluation.relaxed else None)
             elif evaluation.split is None:

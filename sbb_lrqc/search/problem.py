@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.relaxations.catalogue import has_angles, search_blocks
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -75,23 +76,25 @@ class Problem:
 def _relaxations(layout: Layout, has_cliques: bool) -> Relaxations:
     """Builds relaxations, and keeps the latest. The caches do not refer to the problem, so they are freed with it."""
 
-    @cache
-    def whole(cliques: bool, stars: bool) -> tuple[Layout, Region]:
-        if stars:
-            return with_every_star(layout)
-        if not cliques:
-            return layout, Region.of_pairs(layout)
-        own = layout.with_cliques() if has_cliques else layout
-        return own, Region.whole(own)
+    with_cliques = cache(layout.with_cliques)
 
     @lru_cache(8)
-    def around(own: Layout, near: Neighbourhood) -> Region:
-        return Region.around(own, near.centre, near.buses)
+    def whole(cliques: bool, stars: bool, stage: Stage) -> tuple[Layout, Region]:
+        if stars:
+            return with_every_star(layout, stage)
+        if not cliques:
+            return layout, Region.of_pairs(layout, stage)
+        own = with_cliques() if has_cliques else layout
+        return own, Region.whole(own, stage)
+
+    @lru_cache(8)
+    def around(own: Layout, near: Neighbourhood, stage: Stage) -> Region:
+        return Region.around(own, near.centre, near.buses, stage)
 
     @lru_cache(3)  # many tasks are priced by one relaxation's duals
     def relaxation(box: Box, form: Formulation, near: Neighbourhood | None) -> Relaxation:
-        own, region = whole(form.cliques, form.stars)
+        own, region = whole(form.cliques, form.stars, layout.propagation.stage(box))
         blocks = search_blocks(layout.options.relaxation, hulls=form.hulls, envelopes=form.envelopes)
-        return Relaxation.of(own, box, blocks, around(own, near) if near else region)
+        return Relaxation.of(own, box, blocks, around(own, near, region.stage) if near else region)
 
     return relaxation

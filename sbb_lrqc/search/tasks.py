@@ -17,6 +17,7 @@ from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.nlp.starts import flat_start
 from sbb_lrqc.relaxations.relaxation import Relaxation
+from sbb_lrqc.relaxations.settings import RelaxedSettings, relaxed_settings
 from sbb_lrqc.relaxations.starts import with_polar_variables
 from sbb_lrqc.search.problem import Formulation, Neighbourhood, Problem
 from sbb_lrqc.tightening.duals import reduced_box
@@ -44,7 +45,8 @@ class Relaxed:
     box: Box  # what the duals leave of it below the cutoff
     duals: Duals
     guide: Guide
-    outputs: Floats
+    outputs: Floats  # two rows: P and Q of the case's generators
+    settings: RelaxedSettings
     errors: Floats  # of each of the network's pairs: the power, per unit, by which it misses a true one
     envelope_stake: float  # about how much cost the slack of the linear envelopes hides
     work: float
@@ -84,7 +86,8 @@ class Relax:
             box=box,
             duals=Duals(self.box, self.form, answer.z),
             guide=Guide(m.position(x), variances, at_stake, self.cutoff - answer.bound),
-            outputs=m.outputs.value(x),
+            outputs=m.outputs.value(x).reshape(2, -1)[:, : len(m.layout.network.generators)],
+            settings=relaxed_settings(m, x),
             errors=variances[: len(impedance)] / impedance / 2,
             envelope_stake=in_envelopes,
             work=answer.work,
@@ -102,7 +105,7 @@ class Relax:
         warm = self.warm and solve(with_polar_variables(relaxation.model, self.warm))
         if warm and (self._reached(warm) or budget.expired):
             return warm
-        cold = solve(self.point or flat_start(relaxation.model.network))
+        cold = solve(self.point or flat_start(relaxation.model.layout.network))
         return warm if warm and warm.bound > cold.bound else cold
 
     def _reached(self, answer: Answer) -> bool:

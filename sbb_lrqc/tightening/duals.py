@@ -11,7 +11,7 @@ from sbb_lrqc.conic.cones import into_dual_cone
 from sbb_lrqc.conic.engine import Answer
 from sbb_lrqc.conic.safe import lagrangian
 from sbb_lrqc.network.box import BACKOFF, Box
-from sbb_lrqc.network.coordinates import VM
+from sbb_lrqc.network.coordinates import SETTING, VM
 from sbb_lrqc.relaxations.relaxation import Relaxation
 
 
@@ -37,4 +37,12 @@ def _by_reduced_costs(relaxation: Relaxation, answer: Answer, room: float) -> Bo
         slack = np.nan_to_num(room / abs(slope), nan=np.inf) + 1e-12
         lower = np.where(slope < 0, np.sqrt(np.maximum(box.vm.upper**2 - slack, 0.0)), 0.0)
         upper = np.where(slope > 0, np.sqrt(box.vm.lower**2 + slack), np.inf)
-    return box.narrowed(box.axes.index(VM, np.arange(box.buses)), lower - BACKOFF, upper + BACKOFF)
+    box = box.narrowed(box.axes.index(VM, np.arange(box.buses)), lower - BACKOFF, upper + BACKOFF)
+
+    # Likewise a setting, which is of use only if that leaves it less than a step.
+    slope, settings = reduced.cost[m.setting.columns[:, 0]], box[SETTING]
+    at = np.flatnonzero((abs(slope) > room * (1 + 10 * BACKOFF)) & (settings.width > 0))
+    slack = room / abs(slope[at]) + BACKOFF
+    lower = np.where(slope[at] < 0, settings.upper[at] - slack, -np.inf)
+    upper = np.where(slope[at] > 0, settings.lower[at] + slack, np.inf)
+    return box.narrowed(box.axes.index(SETTING, at), lower, upper)

@@ -54,7 +54,7 @@ def narrow(
         objectives, goals = limits.objectives(columns), _goals(limits)
         answers = minimise_in_turn(relaxation, program, cutoff, objectives, goals, at_limits, start, budget)
     else:
-        program, columns = program.compact(keep=np.flatnonzero(m.shared_within(m.region)))
+        program, columns = program.compact(keep=np.r_[np.flatnonzero(m.shared_within(m.region)), limits.columns])
         objectives, goals = limits.objectives(columns), _goals(limits)
         answers = ENGINES[m.layout.options.engine](program).minimise_each(objectives, goals, budget)
     bounds = np.array([answer.bound for answer in answers])
@@ -92,7 +92,8 @@ def _goals(limits: LimitObjectives) -> list[Goal]:
     targets, box = limits.targets, limits.m.box
     width = np.maximum(box.width[targets.coordinate], targets.accuracy)
     futile = limits.value_at(targets.limits(box) + targets.side * targets.accuracy)
+    enough = np.where(box.axes.whole[targets.coordinate], futile, math.inf)  # any move at all rounds up to a whole step
     return [
-        Goal(unit, tolerance, futile=low, retry=False)
-        for unit, tolerance, low in zip(width, targets.accuracy, futile, strict=True)
+        Goal(unit, tolerance, enough=high, futile=low, retry=False)
+        for unit, tolerance, high, low in zip(width, targets.accuracy, enough, futile, strict=True)
     ]

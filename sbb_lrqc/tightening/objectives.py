@@ -44,6 +44,11 @@ class LimitObjectives:
     targets: Targets
     polar: bool = False
 
+    @property
+    def columns(self) -> Ints:
+        """Those that the objectives have."""
+        return np.concatenate([reading.objective().columns.ravel() for _, reading in self._readings])
+
     def objectives(self, columns: Ints) -> list[Objective]:
         """Over these columns of the model."""
         costs = np.zeros((len(self.targets), len(columns)))
@@ -80,7 +85,8 @@ class LimitObjectives:
         for family in axes.families:
             which, members = axes.members(family, targets.coordinate)
             kind = kinds.get(family, _Variables)
-            readings.append((which, kind(self.m, family, members, targets.side[which], targets.aim[which])))
+            if len(which):
+                readings.append((which, kind(self.m, family, members, targets.side[which], targets.aim[which])))
         return readings
 
 

@@ -85,7 +85,7 @@ def lifted(m, point):
 def shares(m, buses, point):
     """Of the scaled output of each bus's generator and of its square, at the two limits of w."""
     generator = (m.network.generators.bus == buses[:, None]).argmax(axis=1)
-    limits, (low, high) = m.layout.outputs.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
+    limits, (low, high) = m.limits.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
     y, share = (point.pg[generator] - limits.middle) / (limits.width / 2), (point.vm[buses] ** 2 - low) / (high - low)
     return {"y_high": share * y, "yy_low": (1 - share) * y**2, "yy_high": share * y**2}
 

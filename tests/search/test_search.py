@@ -211,7 +211,7 @@ def test_failed_tightening_costs_only_time():
 
 def test_a_stored_box_is_rounded_outward():
     lower = np.random.default_rng(0).uniform(-3, 3, 99)
-    axes = Axes(FAMILIES, (33, 33, 33))
+    axes = Axes(FAMILIES, (33, 33, 33, 0))
     box = Node.of(Box(lower, lower + 1e-9, axes), 0.0).box(Box(np.full(99, -4.0), np.full(99, 4.0), axes))
     assert (box.lower <= lower).all() and (box.upper >= lower + 1e-9).all() and (box.upper - box.lower < 1e-6).all()
 

@@ -39,16 +39,18 @@ def clique_cones(m: Lifted) -> None:
 def gram_cone(m: Lifted) -> None:
     """w, the edges' variables and the buses' |I|² all come from one matrix V, with a row for each bus."""
     if m.region.low_rank:
-        m.gram("gram", _gram(m.layout), Affine.join([m.w, m.drop, m.cross, m.current]), Cone())
+        m.gram(
+            "gram", _gram(m.layout, m.region.stage.admittance), Affine.join([m.w, m.drop, m.cross, m.current]), Cone()
+        )
 
 
 def gram_of(m: Lifted) -> Gram:
     return next(rows.cones.gram for rows in m.rows if rows.cones.gram)
 
 
-def _gram(layout: Layout) -> Gram:
+def _gram(layout: Layout, admittance: sparse.csr_array) -> Gram:
     """With u the magnified drop of an edge, its variables are |u|² and Re(j V_source conj(u))."""
-    edges, admittance = layout.edges, layout.graph.admittance
+    edges = layout.edges
     buses = sparse.eye_array(admittance.shape[0], dtype=complex, format="csr")
     source, target = buses[edges.source], buses[edges.target]
     drop = sparse.diags_array(edges.gain) @ source - sparse.diags_array(edges.gain * edges.tap) @ target

@@ -10,12 +10,14 @@ from sbb_lrqc.relaxations.lifted import Lifted
 
 
 def generation_cost(m: Lifted) -> Objective:
-    costs = m.network.polynomials
+    costs, savings = m.network.polynomials, m.region.stage.savings
     cost = np.zeros(m.columns)
     cost[m.outputs.columns[:, 0]] = costs.linear
     cost[m.square.columns[:, 0]] = costs.quadratic[m.squared] * m.size**2 * (1 - ROUNDING)
     cost[m.piecewise.columns[:, 0]] = m.height
-    return Objective(cost, float(costs.constant.sum() - ROUNDING * abs(costs.constant).sum()))
+    cost[m.setting.columns[:, 0]] = savings
+    constants = np.r_[costs.constant, -savings]
+    return Objective(cost, float(constants.sum() - ROUNDING * abs(constants).sum()))
 
 
 def cost_epigraphs(m: Lifted) -> None:

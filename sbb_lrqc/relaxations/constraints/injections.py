@@ -84,7 +84,7 @@ def _costed_square(m: Lifted, squares: Ints) -> Affine:
     output scaled to [−1, 1].
     """
     output = m.squared[squares]
-    bus, limits = m.network.generators.bus[output], m.layout.outputs.at(output)
+    bus, limits = m.network.generators.bus[output], m.limits.at(output)
     half, one = limits.width / 2 + ROUNDING * abs(np.array(limits)).sum(axis=0), np.ones(len(bus))
     centre, y = limits.middle - m.network.buses.demand.real[bus], (m.pg[output] - limits.middle) / half
     yy = (m.square[squares] * m.size[squares] ** 2 - 2 * limits.middle * m.pg[output] + limits.middle**2) / half**2
@@ -102,22 +102,22 @@ def _costed_square(m: Lifted, squares: Ints) -> Affine:
 
 def _injections(m: Lifted) -> Injections:
     generators, buses = m.network.generators, m.box.buses
-    resolved = abs(m.layout.graph.admittance).sum(axis=1) < STIFFEST
+    resolved = abs(m.region.stage.admittance).sum(axis=1) < STIFFEST
     at = np.flatnonzero(m.region.balanced & m.region.closed_stars & resolved)
-    demand, y = m.network.buses.demand, m.layout.graph.admittance[at]
+    demand, y = m.network.buses.demand, m.region.stage.admittance[at]
     group = np.r_[generators.bus, generators.bus + buses]
-    supply = np.array([np.bincount(group, limit, 2 * buses) for limit in m.layout.outputs]).reshape(2, 2, -1)
+    supply = np.array([np.bincount(group, limit, 2 * buses) for limit in m.limits]).reshape(2, 2, -1)
     net = (supply - [demand.real, demand.imag])[..., at]
 
     square, own = np.full(buses, -1), np.flatnonzero(m.squared < len(generators))
-    own = own[m.layout.outputs.width[m.squared[own]] > _APART]
+    own = own[m.limits.width[m.squared[own]] > _APART]
     square[generators.bus[m.squared[own]]] = own
     square[np.bincount(generators.bus, minlength=buses) > 1] = -1
     size = abs(y).max(axis=1).toarray().ravel() if len(at) else np.zeros(0)
     power = _injected(m)
     if m.region.low_rank:  # the variable is |I|² for the rounded admittances
         current = m.current[at] - LOW_RANK_ROOM * size
-        doubt = 2 * bus_currents(m.layout.graph, m.layout.outputs)[at] * (abs(y) @ m.network.buses.vmax)
+        doubt = 2 * bus_currents(m.region.stage, m.limits)[at] * (abs(y) @ m.network.buses.vmax)
     else:
         current, doubt = _currents(m, y) - ROOM * size, np.zeros(len(at))
     return Injections(at, current, doubt, power[at], Interval(*net[:, 0]), Interval(*net[:, 1]), square[at])

@@ -1,0 +1,1 @@
+"""Networks with controls, as plain networks that hold all their operating points. The checker shares these."""

@@ -1,0 +1,18 @@
+"""The linear rows by which a stage models its links, its variable shunts and its undecided units."""
+
+import numpy as np
+
+from sbb_lrqc.conic.affine import Affine
+from sbb_lrqc.network.coordinates import Element
+from sbb_lrqc.relaxations.constraints.meaning import Original
+from sbb_lrqc.relaxations.lifted import Lifted
+
+
+def control_ties(m: Lifted) -> None:
+    if not len(m.setting):
+        return
+    ties, variables = m.region.stage.ties, [m.pg, m.qg, m.w, m.setting]  # in the order of `Variable`
+    starts = np.cumsum([0, *map(len, variables)])
+    rows = Affine.join(variables)[(starts[ties.variable] + ties.member).ravel()].dot(ties.coefficient)
+    for add, name, at in ((m.zero, "tie_equation", ties.equal), (m.nonnegative, "tie", ~ties.equal)):
+        add(name, ties.control[at], rows[at], meaning=Original(name, Element.CONTROL, members=np.arange(at.sum())))
