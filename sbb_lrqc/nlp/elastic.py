@@ -48,24 +48,11 @@ def _loosened(network: Network, problem: NonlinearProgram) -> NonlinearProgram:
     limits = Interval(*np.sort(joined(problem.limits, problem.bounds.at(moved)), axis=0))
     problem = replace(problem, bounds=Interval(lower, upper), matrix=matrix, limits=limits)
     slack = sparse.eye_array(matrix.shape[0], format="csc")[:, 2 * size :]
-    return _with_columns(problem, sparse.hstack([slack, -slack]), np.ones(2 * slack.shape[1]), np.inf)
+    return problem.with_columns(sparse.hstack([slack, -slack]), np.ones(2 * slack.shape[1]), 0.0, np.inf)
 
 
 def _with_shedding(network: Network, problem: NonlinearProgram, most: float) -> NonlinearProgram:
     demand = network.buses.demand
     shape = problem.matrix.shape[0], len(demand)
     relief = sparse.diags_array([-demand.real, -demand.imag], offsets=[0, -len(demand)], shape=shape)
-    return _with_columns(problem, relief, abs(demand), most * (demand != 0))
-
-
-def _with_columns(
-    problem: NonlinearProgram, columns: sparse.sparray, prices: Floats, upper: Floats | float
-) -> NonlinearProgram:
-    zeros = np.zeros(len(prices))
-    return replace(
-        problem,
-        quadratic=np.r_[problem.quadratic, zeros],
-        linear=np.r_[problem.linear, prices],
-        bounds=joined(problem.bounds, Interval(zeros, zeros + upper)),
-        matrix=sparse.hstack([problem.matrix, columns], format="coo"),
-    )
+    return problem.with_columns(relief, abs(demand), 0.0, most * (demand != 0))

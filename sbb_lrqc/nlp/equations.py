@@ -26,6 +26,10 @@ class Pattern:
         keys, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
         return cls(keys // width, keys % width, slot)
 
+    def extended(self, rows: Ints, columns: Ints, width: int) -> Self:
+        """With further terms after these."""
+        return self.of(np.r_[self.rows[self.slot], rows], np.r_[self.columns[self.slot], columns], width)
+
     def total(self, *terms: Floats) -> Floats:
         return _sums(self.slot, np.concatenate([term.ravel() for term in terms]), len(self.rows))
 
@@ -33,12 +37,15 @@ class Pattern:
 class Arcs(NamedTuple):
     """Each arc's power S = own · V_near² + V_near V_far · turn, and its gradient in the arc's coordinates."""
 
+    x: Floats
     vm: Floats
     near: Floats
     far: Floats
     turn: Complexes
     power: Complexes
     gradient: Complexes
+    own: Complexes
+    shunt: Complexes  # of each bus, conjugated like the arcs' admittances
 
 
 class Equations:
@@ -62,7 +69,7 @@ class Equations:
 
         # Absent shunts stay out of the pattern, so that a lone bus's rows are seen to be empty.
         self._g, self._b = np.flatnonzero(self.shunt.real), np.flatnonzero(self.shunt.imag)
-        columns = np.stack([self.near, self.far, size + self.near, size + self.far])
+        self.columns = columns = np.stack([self.near, self.far, size + self.near, size + self.far])
         near, thermal = np.tile(self.near, 4), np.tile(np.arange(2 * size, self.rows), 4)
         self.jacobian_pattern = Pattern.of(
             np.r_[near, size + near, thermal, self._g, size + self._b],
@@ -75,15 +82,19 @@ class Equations:
         )
 
     def arcs(self, x: Floats) -> Arcs:
-        va, vm = x[: self.buses], x[self.buses : 2 * self.buses].copy()
+        return self.arcs_with(x, self.own, self.mutual, self.shunt)
+
+    def arcs_with(self, x: Floats, own: Complexes, mutual: Complexes, shunt: Complexes) -> Arcs:
+        x = x.copy()  # Ipopt reuses its own
+        va, vm = x[: self.buses], x[self.buses : 2 * self.buses]
         near, far = vm[self.near], vm[self.far]
-        turn = self.mutual * np.exp(1j * (va[self.near] - va[self.far]))
+        turn = mutual * np.exp(1j * (va[self.near] - va[self.far]))
         cross = near * far * turn
-        gradient = np.array([1j * cross, -1j * cross, 2 * self.own * near + far * turn, near * turn])
-        return Arcs(vm, near, far, turn, self.own * near**2 + cross, gradient)
+        gradient = np.array([1j * cross, -1j * cross, 2 * own * near + far * turn, near * turn])
+        return Arcs(x, vm, near, far, turn, own * near**2 + cross, gradient, own, shunt)
 
     def values(self, arcs: Arcs) -> Floats:
-        shunt = self.shunt * arcs.vm**2
+        shunt = arcs.shunt * arcs.vm**2
         p = shunt.real + _sums(self.near, arcs.power.real, self.buses)
         q = shunt.imag + _sums(self.near, arcs.power.imag, self.buses)
         allowed = self.rating * self.level(arcs)
@@ -95,21 +106,35 @@ class Equations:
 
     def jacobian(self, arcs: Arcs) -> Floats:
         """Values at `jacobian_pattern`."""
+        return self.jacobian_pattern.total(*self.jacobian_terms(arcs))
+
+    def jacobian_terms(self, arcs: Arcs) -> list[Floats]:
         thermal = (arcs.power[self.rated].conj() * arcs.gradient[:, self.rated]).real / self.rating
         thermal[2] -= self.on_current * self.rating * arcs.near[self.rated]
-        shunt = 2 * self.shunt * arcs.vm
-        return self.jacobian_pattern.total(
-            arcs.gradient.real, arcs.gradient.imag, thermal, shunt.real[self._g], shunt.imag[self._b]
-        )
+        shunt = 2 * arcs.shunt * arcs.vm
+        return [arcs.gradient.real, arcs.gradient.imag, thermal, shunt.real[self._g], shunt.imag[self._b]]
 
     def hessian(self, arcs: Arcs, multipliers: Floats) -> Floats:
         """Values at `hessian_pattern` of Σ multiplier · ∇² row."""
-        price = multipliers[: self.buses] + 1j * multipliers[self.buses : 2 * self.buses]
+        return self.hessian_pattern.total(*self.hessian_terms(arcs, multipliers))
+
+    def hessian_terms(self, arcs: Arcs, multipliers: Floats) -> list[Floats]:
         of_limits = multipliers[2 * self.buses : self.rows]
-        thermal = _sums(self.rated, of_limits / self.rating, len(self.near))
         allowance = _sums(self.near[self.rated], of_limits * self.on_current * self.rating, self.buses)
+        of_buses = 2 * (self.prices(multipliers).conj() * arcs.shunt).real - allowance
+        return [self._curvature(arcs, *self.weights(arcs, multipliers)), of_buses]
+
+    def prices(self, multipliers: Floats) -> Complexes:
+        return multipliers[: self.buses] + 1j * multipliers[self.buses : 2 * self.buses]
+
+    def weights(self, arcs: Arcs, multipliers: Floats) -> tuple[Complexes, Floats]:
+        """For each arc, the `weight` with which dS moves the rows' sum by Re(weight · dS), and that of |S|²/2."""
+        thermal = _sums(self.rated, multipliers[2 * self.buses : self.rows] / self.rating, len(self.near))
         # ∇²(|S|²/2) = Re(S* ∇²S) + Re(∇S* ∇Sᵀ), so a rating adds to the weight on ∇²S.
-        weight = (price[self.near] + thermal * arcs.power).conj()
+        return (self.prices(multipliers)[self.near] + thermal * arcs.power).conj(), thermal
+
+    def _curvature(self, arcs: Arcs, weight: Complexes, thermal: Floats) -> Floats:
+        """The lower triangle of the Hessian of all that each arc's S adds to the rows' sum."""
         turn = weight * arcs.turn
         angles, by_near, by_far = (
             arcs.near * arcs.far * turn.real,
@@ -120,12 +145,11 @@ class Equations:
             [
                 *(-angles,),
                 *(angles, -angles),
-                *(-by_near, by_near, 2 * (weight * self.own).real),
+                *(-by_near, by_near, 2 * (weight * arcs.own).real),
                 *(-by_far, by_far, turn.real, np.zeros_like(angles)),
             ]
         )
-        curvature += thermal * (arcs.gradient[_FIRST].conj() * arcs.gradient[_SECOND]).real
-        return self.hessian_pattern.total(curvature, 2 * (price.conj() * self.shunt).real - allowance)
+        return curvature + thermal * (arcs.gradient[_FIRST].conj() * arcs.gradient[_SECOND]).real
 
 
 @lru_cache(maxsize=4)

@@ -49,6 +49,19 @@ class NonlinearProgram:
         matrix = sparse.vstack([self.matrix, rows])
         return replace(self, matrix=matrix, limits=joined(self.limits, limits), differences=len(row))
 
+    def with_columns(
+        self, columns: sparse.sparray, prices: Floats, lower: Floats | float, upper: Floats | float
+    ) -> "NonlinearProgram":
+        """This problem with further variables at the end of x."""
+        zeros = np.zeros(len(prices))
+        return replace(
+            self,
+            quadratic=np.r_[self.quadratic, zeros],
+            linear=np.r_[self.linear, prices],
+            bounds=joined(self.bounds, Interval(zeros + lower, zeros + upper)),
+            matrix=sparse.hstack([self.matrix, columns], format="coo"),
+        )
+
 
 def ac_problem(network: Network, start: OperatingPoint, box: Box | None = None) -> NonlinearProgram:
     """The AC problem within `box`. Where an angle holds only modulo 2π, `start` picks the winding."""

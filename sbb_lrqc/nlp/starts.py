@@ -84,6 +84,12 @@ def start_from(network: Network, vm: Floats, theta: Floats, pg: Floats, qg: Floa
     return OperatingPoint(np.clip(vm, buses.vmin, buses.vmax), va + _correction(network, va, theta), pg, qg)
 
 
+def turned_to_references(network: Network, point: OperatingPoint) -> OperatingPoint:
+    """The same flows, with each island turned as a whole to its reference angle."""
+    _, forest = pairs_and_forest(network)
+    return OperatingPoint(point.vm, point.va + (network.buses.angle - point.va)[forest.root], point.pg, point.qg)
+
+
 def _plain_starts(network: Network) -> list[Callable[[Network], OperatingPoint]]:
     branches = network.branches
     circulating = abs((1 / branches.tap - 1) / branches.impedance).sum()

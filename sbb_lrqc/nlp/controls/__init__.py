@@ -1,0 +1,1 @@
+"""Good operating points of a network with controls, without proof."""
