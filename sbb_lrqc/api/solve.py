@@ -136,7 +136,7 @@ def _check_certificate(certificate: FilePath, checkpoint: FilePath | None) -> No
 
 
 def _journal(problem: Problem, tree: Tree, certificate: Path, saved: Checkpoint | None, resume: bool) -> Journal:
-    checked = witness_of(problem.layout).problem
+    checked = witness_of(problem.layout).grid
     if not (saved and resume):
         return Journal.fresh(checked, certificate, saved.path if saved else None)
     journal = Journal.resumed(checked, certificate, saved.path, tree.seconds)

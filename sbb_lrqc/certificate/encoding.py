@@ -11,11 +11,11 @@ from sbb_lrqc.checker.records import Record
 from sbb_lrqc.network.point import OperatingPoint
 
 
-def header_record(problem: Grid, claim: float, point: OperatingPoint | None) -> Record:
-    (i, j), loops = problem.pairs, problem.loops.tocoo()
+def header_record(grid: Grid, claim: float, point: OperatingPoint | None) -> Record:
+    (i, j), loops = grid.pairs, grid.loops.tocoo()
     shape = _arrays(pair_i=i, pair_j=j, loop=loops.row, loop_pair=loops.col, loop_sign=loops.data.astype(int))
     found = point and _arrays(vm=point.vm, va=point.va, pg=point.pg, qg=point.qg)
-    about = {"network": problem.network.hash, "early_loops": problem.early_loops}
+    about = {"network": grid.network.hash, "early_loops": grid.early_loops}
     return {"kind": "header", "claim": claim, "point": found, **about, **shape}
 
 

@@ -32,35 +32,35 @@ class Journal:
     A disk that fails loses the certificate, and must not end a search that is still of use.
     """
 
-    def __init__(self, problem: Grid, certificate: Path, stream: BinaryIO) -> None:
+    def __init__(self, grid: Grid, certificate: Path, stream: BinaryIO) -> None:
         self.failure: str | None = None
-        self._problem, self._certificate, self._stream = problem, certificate, stream
+        self._grid, self._certificate, self._stream = grid, certificate, stream
         self._roots = [Node()]  # one for each time that the search began with the whole box
 
     @classmethod
-    def fresh(cls, problem: Grid, certificate: Path, checkpoint: Path | None) -> Self:
+    def fresh(cls, grid: Grid, certificate: Path, checkpoint: Path | None) -> Self:
         """Beside the checkpoint if there is one, and otherwise in a file that goes when the run ends."""
         with _opening():
             if checkpoint is None:
                 folder = certificate.parent if certificate.is_file() or not certificate.exists() else None
-                return cls(problem, certificate, tempfile.TemporaryFile(dir=folder))
+                return cls(grid, certificate, tempfile.TemporaryFile(dir=folder))
             if beside(checkpoint).exists():  # it follows its checkpoint, which has made way too
                 beside(checkpoint).replace(beside(checkpoint.with_name(checkpoint.name + ".old")))
-            journal = cls(problem, certificate, beside(checkpoint).open("w+b"))
-        journal._note(header_record(problem, 0.0, None))
+            journal = cls(grid, certificate, beside(checkpoint).open("w+b"))
+        journal._note(header_record(grid, 0.0, None))
         return journal
 
     @classmethod
-    def resumed(cls, problem: Grid, certificate: Path, checkpoint: Path, seconds: float) -> Self:
+    def resumed(cls, grid: Grid, certificate: Path, checkpoint: Path, seconds: float) -> Self:
         """As it was when the checkpoint of that age was written."""
         path, advice = beside(checkpoint), "Resume without a certificate, or start afresh"
         if not path.is_file():
             raise InputError(f"{path} is missing: every run of a checkpoint must ask for a certificate. {advice}")
         with _opening():
-            journal = cls(problem, certificate, path.open("r+b"))
+            journal = cls(grid, certificate, path.open("r+b"))
             try:
                 # The early loops follow from the pairs, and a journal of format 1 has no others.
-                saved, own = read_record(journal._stream), header_record(problem, 0.0, None)
+                saved, own = read_record(journal._stream), header_record(grid, 0.0, None)
                 alike = all(saved.get(key) == own[key] for key in ("network", "pair_i", "pair_j"))
                 while alike and (note := read_record(journal._stream)) != {"kind": "mark", "seconds": seconds}:
                     journal._replay(note)
@@ -93,11 +93,11 @@ class Journal:
             os.fsync(self._stream.fileno())
 
     def write(self, point: OperatingPoint | None) -> None:
-        outline = max((Outline(root, self._problem.box) for root in self._roots), key=lambda each: each.bound)
+        outline = max((Outline(root, self._grid.box) for root in self._roots), key=lambda each: each.bound)
         claim = outline.bound - ROOM * max(abs(outline.bound), 1.0) if np.isfinite(outline.bound) else outline.bound
 
         def content() -> Iterator[bytes]:
-            yield TITLE + VERSION + framed(header_record(self._problem, claim, point))
+            yield TITLE + VERSION + framed(header_record(self._grid, claim, point))
             for step in outline.steps():
                 if isinstance(step, Entry):
                     self._stream.seek(step.place)

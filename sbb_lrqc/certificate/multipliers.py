@@ -48,7 +48,7 @@ def multipliers(
             turning[rows.tags] += z[span] * _slopes(rows, m.va.columns[m.layout.edges.source[rows.tags]])
         kind[span] = 0 if run.name in CONES else 1 if run.name in NETWORK else 2
     cones, network, local = (program.matrix[at].T @ z[at] for at in (np.flatnonzero(kind == k) for k in range(3)))
-    entries += [*_round_loops(m, turning), *_supplies(m, constraints.problem.alone, network)]
+    entries += [*_round_loops(m, turning), *_supplies(m, constraints.grid.alone, network)]
 
     w, drop, cross, edges = m.w.columns[:, 0], m.drop.columns[:, 0], m.cross.columns[:, 0], m.layout.edges
     if objectives:  # an objective is left out of the Lagrangian, and so its coordinate's term is lower by that much
@@ -69,7 +69,7 @@ def multipliers(
     buses, each = np.arange(len(w)), np.tile(np.arange(len(drop)), 2)
     weights = np.r_[edges.gain**2, edges.gain**2 * abs(edges.tap) ** 2]
     squares = sparse.csr_array((weights, (np.r_[edges.source, edges.target], each)), shape=(len(w), len(drop)))
-    diagonal, _ = constraints.less(_gathered(constraints, entries)).of("form", constraints.problem.key(buses, buses))
+    diagonal, _ = constraints.less(_gathered(constraints, entries)).of("form", constraints.grid.key(buses, buses))
     kept = cones[w] - squares @ (network[drop] + local[drop])
     if m.region.low_rank:  # each bus's |I|² is a variable of its own, whose squares are not among the drops
         kept -= (abs(m.layout.admittance) ** 2).T @ network[m.current.columns[:, 0]]

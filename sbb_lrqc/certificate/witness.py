@@ -71,8 +71,8 @@ class Witness:
         self._root = layout.filled_box
         ends = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
         closing, loops = loops_of(layout)
-        self.problem = Grid(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
-        self._constraints, self._widest = Constraints(self.problem), self.problem.box
+        self.grid = Grid(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
+        self._constraints, self._widest = Constraints(self.grid), self.grid.box
 
     @np.errstate(all="ignore")
     def relaxed(self, relaxation: Relaxation, answer: Answer, reduced: Box, cutoff: float) -> Evidence:

@@ -47,9 +47,9 @@ class Part(NamedTuple):
     coefficient: Any
 
 
-def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
+def rows_of(grid: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
     """Each family of constraints, in the order of their numbers: its name, its size, its relation and its parts."""
-    network, ends, injected, (i, j) = problem.network, problem.ends, problem.injected, problem.pairs
+    network, ends, injected, (i, j) = grid.network, grid.ends, grid.injected, grid.pairs
     couplings, lines, segments = network.couplings, network.dclines, network.segments
     n, generators = len(network.buses), len(network.generators)
 
@@ -61,7 +61,7 @@ def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
 
     def form(rows: Ints, a: Ints, b: Ints, factor: Any) -> list[Part]:
         """Re(factor · v_a conj(v_b))."""
-        keys, factor = problem.key(np.minimum(a, b), np.maximum(a, b)), Ball.of(factor)
+        keys, factor = grid.key(np.minimum(a, b), np.maximum(a, b)), Ball.of(factor)
         return [
             Part(rows, "form", "re", keys, factor.real),
             Part(rows, "form", "im", keys, factor.imag * np.sign(a - b)),
@@ -75,13 +75,13 @@ def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
         return form(currents.owner[a], currents.bus[a], currents.bus[b], -currents.y[a] * currents.y[b].conj())
 
     def round_loops(at: Ints) -> list[Part]:
-        steps = problem.loops[at].tocoo()
+        steps = grid.loops[at].tocoo()
         return [Part(steps.row, "angle", "θ", steps.col, steps.data), each("loop", "turns", at, -TURN)]
 
     buses, sides, pairs = np.arange(n), np.arange(len(ends.home)), np.arange(len(i))
     for name, turn, shift in (("P", 1, 0), ("Q", -1j, 1)):
         supplied = Part(network.generators.bus, "output", "x", np.arange(generators) + shift * generators, 1.0)
-        demand = constant(-problem.demand[buses + shift * n])
+        demand = constant(-grid.demand[buses + shift * n])
         yield f"supply_{name}", n, "= 0", [supplied, demand, each("bus", name, buses, -1.0)]
         yield f"injection_{name}", n, "= 0", [each("bus", name, buses), *less_power(injected, turn)]
         yield f"flow_{name}", len(sides), "= 0", [each("end", name, sides), *less_power(ends, turn)]
@@ -99,7 +99,7 @@ def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
     yield "dcline", len(lines), "= 0", [each("output", "x", lines.target), sent, constant(lines.loss0)]
     line = [each("output", "x", segments.output, -segments.slope), constant(-segments.intercept)]
     yield "segment", len(segments), "≥ 0", [each("output", "height", segments.output), *line]
-    yield "loop", problem.early_loops, "= 0", round_loops(np.arange(problem.early_loops))
+    yield "loop", grid.early_loops, "= 0", round_loops(np.arange(grid.early_loops))
 
     # Two copies of one monomial are equal. The multiplier moves that much of it into the term that is named first.
     for kind, monomial, elements, original in (
@@ -115,12 +115,12 @@ def rows_of(problem: Grid) -> Iterator[tuple[str, int, str, list[Part]]]:
         yield f"{kind}_{monomial}", len(elements), "= 0", [*original, each(kind, monomial, elements, -1.0)]
 
     # Format 2 added these. They come last, so that the steps of format 1 keep their numbers.
-    late = np.arange(problem.early_loops, problem.loops.shape[0])
+    late = np.arange(grid.early_loops, grid.loops.shape[0])
     yield "late_loop", len(late), "= 0", round_loops(late)
-    bus = network.generators.bus[problem.alone]
-    load = Ball.of(problem.demand[bus])
+    bus = network.generators.bus[grid.alone]
+    load = Ball.of(grid.demand[bus])
     squared = [each("bus", "PP", bus, -1.0), each("bus", "P", bus, load * -2.0), constant(-load.square())]
-    yield "supply_square", len(bus), "≥ 0", [each("output", "xx", problem.alone), *squared]
+    yield "supply_square", len(bus), "≥ 0", [each("output", "xx", grid.alone), *squared]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +130,10 @@ class Multipliers:
 
 
 class Constraints:
-    def __init__(self, problem: Grid) -> None:
-        self.problem, self.first, self.count = problem, dict[str, int](), 0
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.first, self.count = grid, dict[str, int](), 0
         parts, signed = [], []
-        for name, count, relation, family in rows_of(problem):
+        for name, count, relation, family in rows_of(grid):
             parts += [part._replace(rows=part.rows + self.count) for part in family]
             signed.append(np.full(count, relation == "≥ 0"))
             self.first[name], self.count = self.count, self.count + count

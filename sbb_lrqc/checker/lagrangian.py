@@ -62,26 +62,26 @@ class Proven:
 
 @np.errstate(all="ignore")
 def prove(constraints: Constraints, box: Floats, step: Step, enough: float) -> Proven:
-    problem, costed, cuts = constraints.problem, step.costed, step.cuts
+    grid, costed, cuts = constraints.grid, step.costed, step.cuts
     slices = np.full(len(cuts.limit), np.inf)
     if is_empty(box):
         return Proven(np.full(len(costed), np.inf), slices, box)
     own, shared = constraints.less(step.multipliers), constraints.less(step.shared)
-    places = coordinates(problem)
+    places = coordinates(grid)
 
-    total, found = _least_form(problem, box, own, shared, costed), {}
+    total, found = _least_form(grid, box, own, shared, costed), {}
     for kind in (kind for kind in MONOMIALS if kind != "form"):
-        at = np.arange(len(problem.balance)) if kind == "output" else own.elements(kind)
+        at = np.arange(len(grid.balance)) if kind == "output" else own.elements(kind)
         if kind in places:
             at = np.union1d(at, np.flatnonzero(np.isin(places[kind], cuts.coordinate)))
         if len(rest := np.setdiff1d(shared.elements(kind), at)):
-            once = getattr(Terms(problem, box, rest, np.array(True)), kind)(*shared.of(kind, rest))
+            once = getattr(Terms(grid, box, rest, np.array(True)), kind)(*shared.of(kind, rest))
             total += Ball.of(once).sum().only(costed)
         if len(at):
             coefficients = own.of(kind, at)
             if len(shared.names):
                 coefficients = [a + b.only(costed) for a, b in zip(coefficients, shared.of(kind, at), strict=True)]
-            least = getattr(Terms(problem, box, at, costed), kind)(*coefficients)
+            least = getattr(Terms(grid, box, at, costed), kind)(*coefficients)
             total, found[kind] = total + Ball.of(least).sum(), (at, coefficients, least)
 
     # On a slice, the term that owns its coordinate may be higher. Voltages go first, since they sharpen the rest.
@@ -91,7 +91,7 @@ def prove(constraints: Constraints, box: Floats, step: Step, enough: float) -> P
             (at, coefficients, least), these = found[kind], cuts.at(chosen)
             elements, part, k = these.coordinate - owned[0], these.slices(box), these.lagrangian
             place = at.searchsorted(elements), k
-            terms = Terms(problem, box, elements, costed[k], part)
+            terms = Terms(grid, box, elements, costed[k], part)
             higher = getattr(terms, kind)(*(each[place][:, None] for each in coefficients))[:, 0]
             bounds = _bound(total[k] - least[place] + higher, costed[k])
             slices[chosen] = np.where(part[0] > part[1], np.inf, bounds)
@@ -103,9 +103,9 @@ def _bound(total: Ball, costed: Bools) -> Floats:
     return np.where(costed, total.lower, np.where(total.lower > 0, np.inf, -np.inf))
 
 
-def _least_form(problem: Grid, box: Floats, own: Coefficients, shared: Coefficients, costed: Bools) -> Ball:
+def _least_form(grid: Grid, box: Floats, own: Coefficients, shared: Coefficients, costed: Bools) -> Ball:
     """The buses that only the shared multipliers reach are eliminated once, for all the Lagrangians."""
-    buses = len(problem.network.buses)
+    buses = len(grid.network.buses)
     form, vm, constant = _form(own, buses), box[:, :buses], Ball.of(0.0)
     if len(shared.names):
         constant, rest = complete_squares(_form(shared, buses), vm, np.isin(np.arange(buses), divmod(form.keys, buses)))

@@ -23,12 +23,12 @@ class Rejection(Exception):
 
 def lower_bound(network: Network, header: Record, steps: Iterable[Record]) -> float:
     """What the steps prove; inf if no point is feasible."""
-    return _follow(Constraints(_problem(network, header)), field(header, "claim", float), steps)
+    return _follow(Constraints(_grid(network, header)), field(header, "claim", float), steps)
 
 
 def _follow(constraints: Constraints, claim: float, records: Iterable[Record]) -> float:
     """The least bound of all that the proof closes or cuts off. Each of them must reach the claim."""
-    boxes = [(constraints.problem.box, -math.inf)]  # the open ones, with their bounds; a step is about the last
+    boxes = [(constraints.grid.box, -math.inf)]  # the open ones, with their bounds; a step is about the last
     least = math.inf
     for number, record in enumerate(records, 1):
         kind = field(record, "kind", str)
@@ -73,14 +73,14 @@ def _admitted(constraints: Constraints, step: Step) -> Step:
         _require(
             bool((each.values[constraints.signed[each.rows]] >= 0).all()), "an inequality's multiplier is negative"
         )
-    cuts, coordinates = step.cuts, constraints.problem.box.shape[1]
+    cuts, coordinates = step.cuts, constraints.grid.box.shape[1]
     named = _among(cuts.lagrangian, len(step.costed)) and _among(cuts.coordinate, coordinates) and _among(cuts.side, 2)
     _require(named and len(cuts.limit) <= 4 * coordinates, "it cuts a limit that does not exist")
     _require(not np.isnan(cuts.limit).any(), "a new limit is not a number")
     return step
 
 
-def _problem(network: Network, header: Record) -> Grid:
+def _grid(network: Network, header: Record) -> Grid:
     buses, i, walked = len(network.buses), integers(header, "pair_i"), integers(header, "loop_pair")
     pairs, most = np.array([i, integers(header, "pair_j", len(i))]), MOST_PAIRS * (buses + len(network.branches))
     loop, sign = integers(header, "loop", len(walked)), integers(header, "loop_sign", len(walked))

@@ -30,7 +30,7 @@ from sbb_lrqc.checker.minima import least_linear, least_quadratic, least_sinusoi
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    problem: Grid
+    grid: Grid
     box: Floats
     at: Ints
     costed: Bools  # which of the Lagrangians include the cost
@@ -41,7 +41,7 @@ class Terms:
 
     def output(self, slope: Ball, weight: Ball, square: Ball) -> Floats:
         """The output's cost, + slope · x + weight · the height of its piecewise-linear cost + square · x²."""
-        network, (low, high) = self.problem.network, self.problem.outputs
+        network, (low, high) = self.grid.network, self.grid.outputs
         costs, segments, at = network.polynomials, network.segments, self.at[:, None]
         lines = Ball.of(np.array([low, high])[:, segments.output]) * segments.slope + segments.intercept
         heights = np.full((2, len(low)), -np.inf)
@@ -54,21 +54,19 @@ class Terms:
 
     def end(self, p: Ball, q: Ball) -> Floats:
         """p P + q Q, on the disc that the branch's rating allows."""
-        return (
-            (p.square() + q.square()).sqrt() * -np.tile(self.problem.network.branches.rating, 2)[self.at, None]
-        ).lower
+        return ((p.square() + q.square()).sqrt() * -np.tile(self.grid.network.branches.rating, 2)[self.at, None]).lower
 
     def loop(self, slope: Ball) -> Floats:
         """slope · the whole number of turns that the θs round the loop add up to."""
-        walks, buses = self.problem.loops[self.at].tocoo(), len(self.problem.network.buses)
+        walks, buses = self.grid.loops[self.at].tocoo(), len(self.grid.network.buses)
         steps = self.box[:, buses + walks.col] * walks.data
         low, high = (Ball.of(x).sums(walks.row, len(self.at)) * PER_TURN for x in np.sort(steps, axis=0))
-        winds = np.bincount(walks.row, ~self.problem.limited[walks.col], len(self.at)) > 0
+        winds = np.bincount(walks.row, ~self.grid.limited[walks.col], len(self.at)) > 0
         return least_linear(slope, *np.where(winds, [np.ceil(low.lower), np.floor(high.upper)], 0.0)[..., None])
 
     def bus(self, f: Ball, a: Ball, inverse: Ball, apparent: Ball, p: Ball, q: Ball, square: Ball) -> Floats:
         """f V + a w + p P + q Q + square · P² + (inverse + apparent · |S|²) / w."""
-        vm, limits = self._own("bus"), self.problem.injections.reshape(2, 2, -1)[..., self.at, None]
+        vm, limits = self._own("bus"), self.grid.injections.reshape(2, 2, -1)[..., self.at, None]
         active, reactive = Ball.of(limits[:, None, 0]), Ball.of(limits[None, :, 1])
         inverse_, apparent_ = np.minimum(inverse.lower, 0.0), np.minimum(apparent.lower, 0.0)
         w = Ball.of(vm).square()
@@ -106,14 +104,14 @@ class Terms:
         return least_linear(Ball.of(wave.lower), mean[0].lower, mean[1].upper)
 
     def _own(self, kind: str) -> Floats:
-        limits = self.box[:, coordinates(self.problem)[kind][self.at]] if self.part is None else self.part
+        limits = self.box[:, coordinates(self.grid)[kind][self.at]] if self.part is None else self.part
         return limits[..., None]
 
     def _voltages(self) -> Floats:
-        return self.box[:, self.problem.pairs[:, self.at], None].swapaxes(0, 1)
+        return self.box[:, self.grid.pairs[:, self.at], None].swapaxes(0, 1)
 
 
-def coordinates(problem: Grid) -> dict[str, Ints]:
+def coordinates(grid: Grid) -> dict[str, Ints]:
     """The places in a box that belong to each kind of term."""
-    buses, pairs = len(problem.network.buses), np.arange(problem.pairs.shape[1])
+    buses, pairs = len(grid.network.buses), np.arange(grid.pairs.shape[1])
     return {"bus": np.arange(buses), "angle": buses + pairs, "ratio": buses + len(pairs) + pairs}

@@ -166,7 +166,7 @@ def shuffled(network, options, proof, tasks, excess, tightening=True):
     best, problem = best_local(network, 3), Problem(network, options)
     tree, executor = Tree.planted(problem.box, 1e-6), Shuffled(problem, 3)
     tree.incumbent, tree.offer = replace(best, cost=best.cost * (1 + excess)), lambda candidate: False
-    journal = Journal.fresh(witness_of(problem.layout).problem, proof, None)
+    journal = Journal.fresh(witness_of(problem.layout).grid, proof, None)
     search = Search(problem, tree, executor, Limits(seconds=tasks), tightening, journal)
     search.run(lambda _: None)
     journal.write(None)
