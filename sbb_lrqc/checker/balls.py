@@ -38,6 +38,11 @@ class Ball:
         return x if isinstance(x, Ball) else Ball(np.asarray(x), np.zeros(np.shape(x)))
 
     @staticmethod
+    def about_zero(rad: Floats) -> "Ball":
+        """Any numbers of at most this size."""
+        return Ball(np.zeros(np.shape(rad)), rad)
+
+    @staticmethod
     def join(parts: list[Any]) -> "Ball":
         balls = [Ball.of(part) for part in parts]
         return Ball(np.concatenate([ball.mid for ball in balls]), np.concatenate([ball.rad for ball in balls]))
@@ -49,6 +54,11 @@ class Ball:
     @property
     def upper(self) -> Floats:
         return np.fmin(self.mid + _rounded(self.mid, self.rad).rad, np.inf)
+
+    @property
+    def magnitude(self) -> Floats:
+        """At least |x|, for real x."""
+        return np.maximum(-self.lower, self.upper)
 
     @property
     def nonzero(self) -> Bools:

@@ -12,44 +12,20 @@ The variables are x = [V, θ, pg, qg]. A point is feasible if x is within `bound
 The squares are smooth at no flow. They are scaled so that a row exceeds its limit by at least as much as the flow does.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.balls import Ball, phasor
 from sbb_lrqc.checker.drops import drops
+from sbb_lrqc.checker.indices import numbered
+from sbb_lrqc.checker.matrices import Entries, Matrix
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint, angle_limits
-
-Entries = tuple[Ints, Ints, Any]  # rows, columns, and a value for each or for all
-
-
-@dataclass(frozen=True, eq=False)
-class Matrix:
-    """A sparse matrix of balls. Entries in one place add up."""
-
-    rows: Ints
-    columns: Ints
-    entries: Ball
-    shape: tuple[int, int]
-
-    @staticmethod
-    def of(parts: list[Entries], shape: tuple[int, int]) -> "Matrix":
-        rows, columns, _ = zip(*parts, strict=True)
-        entries = Ball.join([Ball.of(np.zeros(len(at))) + values for at, _, values in parts])
-        return Matrix(np.concatenate(rows), np.concatenate(columns), entries, shape)
-
-    @property
-    def mid(self) -> sparse.csr_array:
-        return sparse.csr_array((self.entries.mid, (self.rows, self.columns)), shape=self.shape)
-
-    def times(self, x: Ball) -> Ball:
-        products = self.entries * x[self.columns]
-        return products.only(x.nonzero[self.columns]).sums(self.rows, self.shape[0])
 
 
 class Limited(NamedTuple):
@@ -60,8 +36,10 @@ class Limited(NamedTuple):
 
     @staticmethod
     def of(limits: Floats) -> "Limited":
+        """From each branch's limit, which holds at both of its ends."""
         both = np.tile(limits, 2)
-        return Limited(np.flatnonzero(np.isfinite(both)), both[np.isfinite(both)])
+        finite = np.isfinite(both)
+        return Limited(np.flatnonzero(finite), both[finite])
 
     def values(self, flow: Ball) -> Ball:
         """|flow|² / (2 limit)."""
@@ -97,30 +75,43 @@ class Equations:
         upper = np.r_[demand, flows, loss, network.couplings.upper, angmax]
         return np.array([lower, upper])
 
+    @property
+    def variable_count(self) -> int:
+        return self.bounds.shape[1]
+
+    @property
+    def row_count(self) -> int:
+        return self.limits.shape[1]
+
     def vector(self, point: OperatingPoint) -> Floats:
         return np.r_[point.vm, point.va, point.outputs]
 
     def point(self, x: Floats) -> OperatingPoint:
-        n = len(self.network.buses)
-        pg, qg = np.split(x[2 * n :], 2)
-        return OperatingPoint(x[:n], x[n : 2 * n], pg, qg)
+        return OperatingPoint(*(x[self._columns[name]] for name in ("vm", "va", "pg", "qg")))
 
     def cost(self, x: Ball) -> float:
         """At least the cost of any point of x."""
         costs, segments = self.network.polynomials, self.network.segments
-        outputs = x[2 * len(self.network.buses) :]
+        outputs = x[np.r_[self._columns["pg"], self._columns["qg"]]]
         varying = (outputs * costs.quadratic + costs.linear) * outputs
-        smooth = varying.only((costs.quadratic != 0) | (costs.linear != 0)) + costs.constant
+        polynomials = varying.only((costs.quadratic != 0) | (costs.linear != 0)) + costs.constant
+
+        # A piecewise-linear cost is the highest of its lines.
         lines = outputs[segments.output] * segments.slope + segments.intercept
         heights = np.full(len(costs), -np.inf)
         np.maximum.at(heights, segments.output, lines.upper)
-        return float(Ball.join([smooth, heights[np.unique(segments.output)]]).sum().upper)
+        pieced = heights[np.unique(segments.output)]
+        return float(Ball.join([polynomials, pieced]).sum().upper)
 
     def violation(self, x: Floats) -> float:
         """At least the most by which the point breaks a constraint."""
-        values, (lower, upper) = Ball.join([x, self.values(x)]), np.hstack([self.bounds, self.limits])
-        below, above = (lower - values)[np.isfinite(lower)], (values - upper)[np.isfinite(upper)]
-        return float(Ball.join([below, above]).upper.max(initial=0.0)) if np.isfinite(x).all() else np.inf
+        if not np.isfinite(x).all():
+            return np.inf
+        values = Ball.join([x, self.values(x)])
+        lower, upper = np.hstack([self.bounds, self.limits])
+        below = (lower - values)[np.isfinite(lower)]
+        above = (values - upper)[np.isfinite(upper)]
+        return float(Ball.join([below, above]).upper.max(initial=0.0))
 
     def values(self, x: Floats) -> Ball:
         """The rows at one point."""
@@ -128,38 +119,47 @@ class Equations:
         voltage = (phasor(point.va) * point.vm)[self._home]
         current = self._currents(voltage, drops(branches, point.vm, point.va))
         power = voltage * current.conj()
-        shunted = (Ball.of(point.vm).square() * buses.shunt.conj()).only(buses.shunt != 0)
+        shunted = (Ball.of(point.vm).square() * buses.shunt.conj()).only(buses.shunt != 0)  # V² conj(shunt)
         drawn = power.sums(self._home, len(buses)) + shunted
-        curved = [-drawn.real, -drawn.imag, self._rated.values(power), self._capped.values(current)]
-        rest = np.zeros(self._shape[0] - self._first["dcline"])
-        return Ball.join([*curved, rest]) + Matrix.of(self._linear, self._shape).times(Ball.of(x))
+
+        curved = Ball.join([-drawn.real, -drawn.imag, self._rated.values(power), self._capped.values(current)])
+        straight = np.zeros(self.row_count - len(curved.mid))  # the later rows have linear terms only
+        return Ball.join([curved, straight]) + self._matrix(self._linear).times(Ball.of(x))
 
     def jacobian(self, x: Ball) -> Matrix:
         """It holds the rows' derivatives at every point of x. Its entries always come in the same order."""
-        n, home, first = len(self.network.buses), self._home, self._first
-        vm, va = x[:n], x[n : 2 * n]
-        unit = (phasor(va.mid) + Ball(np.zeros(n), va.rad))[home]  # |e^{ja} − e^{jb}| ≤ |a − b|
+        vm, va = x[self._columns["vm"]], x[self._columns["va"]]
+        return self._matrix([*self._linear, *self._shunt_slopes(vm), *self._branch_slopes(vm, va)])
+
+    def _shunt_slopes(self, vm: Ball) -> list[Entries]:
+        """A shunt draws V² conj(shunt), whose slope is 2 V conj(shunt)."""
+        shunts = np.flatnonzero(self.network.buses.shunt)
+        slope = vm[shunts] * 2.0 * self.network.buses.shunt[shunts].conj()
+        column = self._columns["vm"][shunts]
+        return [
+            Entries(self._rows["P"][shunts], column, -slope.real),
+            Entries(self._rows["Q"][shunts], column, -slope.imag),
+        ]
+
+    def _branch_slopes(self, vm: Ball, va: Ball) -> Iterator[Entries]:
+        """Of the flows at each end, in V and θ of the branch's from bus, and then of its to bus."""
+        branches, home, rows = self.network.branches, self._home, self._rows
+        rated, capped = self._rated, self._capped
+        unit = (phasor(va.mid) + Ball.about_zero(va.rad))[home]  # |e^{ja} − e^{jb}| ≤ |a − b|
         voltage = unit * vm[home]
         current = self._currents(voltage, self._across(voltage))
         power = voltage * current.conj()
 
-        shunts = np.flatnonzero(self.network.buses.shunt)
-        d_shunted = vm[shunts] * 2.0 * self.network.buses.shunt[shunts].conj()
-        parts = [*self._linear, (shunts, shunts, -d_shunted.real), (n + shunts, shunts, -d_shunted.imag)]
-        rated, capped = self._rated, self._capped
-        rating, ampacity = first["rating"] + np.arange(len(rated.ends)), first["current"] + np.arange(len(capped.ends))
-        for bus in np.tile([self.network.branches.source, self.network.branches.target], 2):
-            for column, change in ((bus, unit), (n + bus, voltage * 1j)):  # ∂v/∂V = e^{jθ} and ∂v/∂θ = jv
+        for bus in np.tile([branches.source, branches.target], 2):
+            for name, change in (("vm", unit), ("va", voltage * 1j)):  # ∂v/∂V = e^{jθ} and ∂v/∂θ = jv
                 d_voltage = change.only(home == bus)
-                d_current = self._currents(d_voltage, self._across(d_voltage))
+                d_current = self._currents(d_voltage, self._across(d_voltage))  # the currents are linear in v
                 d_power = d_voltage * current.conj() + voltage * d_current.conj()
-                parts += [
-                    (home, column, -d_power.real),
-                    (n + home, column, -d_power.imag),
-                    (rating, column[rated.ends], rated.slopes(power, d_power)),
-                    (ampacity, column[capped.ends], capped.slopes(current, d_current)),
-                ]
-        return Matrix.of(parts, self._shape)
+                column = self._columns[name][bus]
+                yield Entries(rows["P"][home], column, -d_power.real)
+                yield Entries(rows["Q"][home], column, -d_power.imag)
+                yield Entries(rows["rating"], column[rated.ends], rated.slopes(power, d_power))
+                yield Entries(rows["current"], column[capped.ends], capped.slopes(current, d_current))
 
     def _currents(self, voltage: Ball, drop: Ball) -> Ball:
         """Into each end, given the voltage at each end and the drop v_from − tap · v_to of each branch.
@@ -167,47 +167,60 @@ class Equations:
         I_from = (drop / z + shunt_from · v_from) / |tap|² and I_to = −drop / (z · tap) + shunt_to · v_to, where each
         shunt includes half of the charging.
         """
-        branches, count = self.network.branches, len(self.network.branches)
-        z, tap, charging = Ball.of(branches.impedance), Ball.of(branches.tap), Ball.of(branches.charging) * 0.5j
-        series, down = drop * z.conj() * z.square().inverse(), tap.square().inverse()
-        at_from = (series + (charging + branches.shunt_from) * voltage[:count]) * down
-        at_to = (charging + branches.shunt_to) * voltage[count:] - series * tap.conj() * down
+        branches = self.network.branches
+        v_from, v_to = voltage[: len(branches)], voltage[len(branches) :]
+        z, tap = Ball.of(branches.impedance), Ball.of(branches.tap)
+        half_charging = Ball.of(branches.charging) * 0.5j
+        series = drop * z.conj() * z.square().inverse()  # drop / z
+        over_tap_squared = tap.square().inverse()
+        at_from = (series + (half_charging + branches.shunt_from) * v_from) * over_tap_squared
+        at_to = (half_charging + branches.shunt_to) * v_to - series * tap.conj() * over_tap_squared
         return Ball.join([at_from, at_to])
 
     def _across(self, voltage: Ball) -> Ball:
+        """The drop v_from − tap · v_to, in plain ball arithmetic."""
         branches = self.network.branches
         return voltage[: len(branches)] - voltage[len(branches) :] * branches.tap
 
     @cached_property
     def _linear(self) -> list[Entries]:
         """The terms of the rows that are linear in x."""
-        network, n, count = self.network, len(self.network.buses), len(self.network.generators)
+        network, rows = self.network, self._rows
         bus, lines, couplings, branches = network.generators.bus, network.dclines, network.couplings, network.branches
-        va, pg, qg = n, 2 * n, 2 * n + count  # the first column of each
-        dcline = self._first["dcline"] + np.arange(len(lines))
-        coupling = self._first["coupling"] + np.arange(len(couplings))
-        angle = self._first["angle"] + np.arange(len(branches))
+        va, pg, qg = self._columns["va"], self._columns["pg"], self._columns["qg"]
         return [
-            (bus, pg + np.arange(count), 1.0),
-            (n + bus, qg + np.arange(count), 1.0),
-            (dcline, pg + lines.target, 1.0),
-            (dcline, pg + lines.source, 1 - Ball.of(lines.loss1)),
-            (coupling, pg + couplings.generator, couplings.p),
-            (coupling, qg + couplings.generator, couplings.q),
-            (angle, va + branches.source, 1.0),
-            (angle, va + branches.target, -1.0),
+            Entries(rows["P"][bus], pg, 1.0),
+            Entries(rows["Q"][bus], qg, 1.0),
+            Entries(rows["dcline"], pg[lines.target], 1.0),
+            Entries(rows["dcline"], pg[lines.source], 1 - Ball.of(lines.loss1)),
+            Entries(rows["coupling"], pg[couplings.generator], couplings.p),
+            Entries(rows["coupling"], qg[couplings.generator], couplings.q),
+            Entries(rows["angle"], va[branches.source], 1.0),
+            Entries(rows["angle"], va[branches.target], -1.0),
         ]
 
-    @cached_property
-    def _first(self) -> dict[str, int]:
-        """The first row of each kind after the balances."""
-        network, flows = self.network, (len(self._rated.ends), len(self._capped.ends))
-        before = 2 * len(network.buses), *flows, len(network.dclines), len(network.couplings)
-        return dict(zip(("rating", "current", "dcline", "coupling", "angle"), np.cumsum(before).tolist(), strict=True))
+    def _matrix(self, parts: list[Entries]) -> Matrix:
+        return Matrix.of(parts, (self.row_count, self.variable_count))
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self.limits.shape[1], self.bounds.shape[1]
+    @cached_property
+    def _columns(self) -> dict[str, Ints]:
+        """The places in x of each kind of variable."""
+        buses, generators = len(self.network.buses), len(self.network.generators)
+        return numbered(vm=buses, va=buses, pg=generators, qg=generators)
+
+    @cached_property
+    def _rows(self) -> dict[str, Ints]:
+        """The numbers of each kind of row."""
+        network = self.network
+        return numbered(
+            P=len(network.buses),
+            Q=len(network.buses),
+            rating=len(self._rated.ends),
+            current=len(self._capped.ends),
+            dcline=len(network.dclines),
+            coupling=len(network.couplings),
+            angle=len(network.branches),
+        )
 
     @cached_property
     def _home(self) -> Ints:

@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 import sbb_lrqc
+from sbb_lrqc.checker import inverses
 from sbb_lrqc.checker.equations import Equations
-from sbb_lrqc.checker.existence import Guess, enclose
+from sbb_lrqc.checker.existence import Block, Guess, enclose
+from sbb_lrqc.checker.polish import guesses
 from sbb_lrqc.checker.verdict import exact_point
 from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import cost, max_violation
@@ -34,7 +36,20 @@ def guess_at(equations, theta, held=(0, 1, 2, 3)):
         [[math.cos(theta), 1, 0, 0], [-math.cos(theta), 0, 0, 0], *np.c_[[math.sin(theta)] * 2, np.eye(3)[1:]]]
     )
     inverse = np.linalg.pinv(slopes[held[:4]])
-    return Guess(held, np.r_[x, slack], free, inverse @ (slack - equations.values(x).mid[held]), inverse.__matmul__)
+    step = np.zeros(len(free))
+    step[free] = inverse @ (slack - equations.values(x).mid[held])
+    return Guess(held, np.r_[x, slack], step, lambda: [Block(np.ones(held.sum(), dtype=bool), free, inverse)])
+
+
+def standing(guess):
+    return replace(guess, step=np.zeros(len(guess.step)))
+
+
+def with_columns(guess, *columns):
+    """The guess without its step, and with blocks of one column: each is an equation and a mix of the true columns."""
+    (whole,) = guess.blocks()
+    blocks = [Block(np.arange(4) == k, whole.variables, whole.values @ np.c_[mix]) for k, mix in columns]
+    return replace(standing(guess), blocks=lambda: blocks)
 
 
 def proven(network, point):
@@ -54,7 +69,7 @@ def test_the_box_holds_the_true_solution(error):
 
 def test_the_box_holds_the_true_solution_without_a_step_towards_it():
     equations = line(50)
-    box = enclose(equations, replace(guess_at(equations, math.pi / 6 + 1e-9), step=np.zeros(4)))
+    box = enclose(equations, standing(guess_at(equations, math.pi / 6 + 1e-9)))
     assert 1e-9 < box.rad[3] < 1e-8
 
 
@@ -64,7 +79,7 @@ def test_a_load_just_beyond_the_most_that_the_line_carries(short):
     equations = line(100 + 1e-10)
     guess = guess_at(equations, math.pi / 2 - short)
     assert enclose(equations, guess) is None
-    assert enclose(equations, replace(guess, step=np.zeros(4))) is None
+    assert enclose(equations, standing(guess)) is None
     assert exact_point(equations, guess.centre[:8]) is None
 
 
@@ -72,7 +87,33 @@ def test_a_load_just_beyond_the_most_that_the_line_carries(short):
 def test_a_wrong_inverse_proves_nothing(factor):
     equations = line(50)
     guess = guess_at(equations, math.pi / 6 + 1e-10)
-    assert enclose(equations, replace(guess, step=np.zeros(4), inverse=lambda y: factor * guess.inverse(y))) is None
+    assert enclose(equations, with_columns(guess, *enumerate(factor * np.eye(4)))) is None
+
+
+@pytest.mark.parametrize("copies", [0, 2])
+def test_an_equation_needs_exactly_one_column(copies):
+    equations, unit = line(50), np.eye(4)
+    guess, others = guess_at(equations, math.pi / 6 + 1e-10), [(k, unit[k]) for k in (0, 2, 3)]
+    assert enclose(equations, with_columns(guess, *others, (1, unit[1]))) is not None
+    assert enclose(equations, with_columns(guess, *others, *[(1, unit[1])] * copies)) is None
+
+
+def test_a_column_that_moves_nothing_near_its_own_equation_proves_nothing():
+    equations = line(50)
+    guess = with_columns(guess_at(equations, math.pi / 6 + 1e-10), *enumerate(np.eye(4)))
+    blocks = guess.blocks()
+    blocks[1] = Block(blocks[1].equations, np.arange(len(guess.centre)) == 4, np.zeros((1, 1)))
+    assert enclose(equations, guess) is None
+
+
+def test_a_column_may_disturb_the_equations_of_later_columns():
+    """The load's column moves the angle alone. So the box must let the generators' columns make up for it."""
+    equations, unit = line(50), np.eye(4)
+    guess = guess_at(equations, math.pi / 6 + 1e-9)
+    angle_alone = np.linalg.solve(guess.blocks()[0].values, [-1 / math.cos(math.pi / 6), 0, 0, 0])
+    box = enclose(equations, with_columns(guess, (1, angle_alone), *((k, unit[k]) for k in (0, 2, 3))))
+    solution = np.array([1, 1, 0, -math.pi / 6, 0.5, 0, *[1 - math.sqrt(3) / 2] * 2])
+    assert box is not None and (abs(solution - box.mid) <= box.rad).all() and box.rad.max() < 1e-8
 
 
 def test_an_equation_that_is_left_out_proves_nothing():
@@ -106,6 +147,22 @@ def test_a_local_optimum_has_an_exact_point_of_nearly_its_cost(case):
     assert proven(network, point) == pytest.approx(cost(network, point), rel=1e-7)
 
 
+@pytest.mark.parametrize("case", ["case89_pegase", "case118_ieee__api", "case197_snem"])
+def test_districts_leave_few_dense_columns_and_prove_the_same_cost(case, monkeypatch):
+    monkeypatch.setattr(inverses, "DISTRICT_BUSES", 30)
+    network = sbb_lrqc.load(case)
+    district, branches = inverses.districts(network), network.branches
+    ends = district[branches.source], district[branches.target]
+    assert ((ends[0] == ends[1]) | (np.minimum(*ends) == inverses.BORDER)).all()
+    assert np.bincount(district[district != inverses.BORDER]).max() <= 30
+
+    point, equations = sbb_lrqc.local(network, starts=1).solution.point(), Equations(network)
+    guess = next(guesses(equations, equations.vector(point)))
+    dense = sum(block.equations.sum() for block in guess.blocks() if block.variables.sum() > len(network.buses))
+    assert 0 < dense < 0.4 * guess.held.sum()
+    assert equations.cost(enclose(equations, guess)) == pytest.approx(cost(network, point), rel=1e-7)
+
+
 def test_limits_that_leave_no_room_and_a_bus_with_nothing_on_it():
     lines = [(1, 2, 0.02 + 0.1j, {"ANGMIN": 2, "ANGMAX": 2}), (2, 3, 0.02 + 0.1j, {})]
     gens = [(1, 200, 100, 0.02, 12), (2, 200, 100, 0.04, 25), (3, 10, 0, 0, 5), (4, 0, 0, 0, 1)]
@@ -116,8 +173,10 @@ def test_limits_that_leave_no_room_and_a_bus_with_nothing_on_it():
     assert len(network.buses) == 4 and proven(network, point) == pytest.approx(cost(network, point), rel=1e-7)
 
 
+@pytest.mark.parametrize("district", [2, 300])
 @pytest.mark.parametrize("seed", range(8))
-def test_lines_as_short_as_1e_9_with_and_without_taps(seed):
+def test_lines_as_short_as_1e_9_with_and_without_taps(seed, district, monkeypatch):
+    monkeypatch.setattr(inverses, "DISTRICT_BUSES", district)
     rng, case = np.random.default_rng(seed), featured_case(seed, 3 + seed, angle_limits=False)
     network, branch = sbb_lrqc.load(case), case["branch"]
     point, shrink = case_point(network), 10 ** np.r_[-8, rng.uniform(-8, 0, len(branch) - 1)]
