@@ -6,25 +6,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbb_lrqc.checker.grid import Grid
-from sbb_lrqc.checker.lagrangian import Step
 from sbb_lrqc.checker.records import Record
+from sbb_lrqc.checker.steps import Step
 from sbb_lrqc.network.point import OperatingPoint
 
 
 def header_record(grid: Grid, claim: float, point: OperatingPoint | None) -> Record:
-    (i, j), loops = grid.pairs, grid.loops.tocoo()
-    shape = _arrays(pair_i=i, pair_j=j, loop=loops.row, loop_pair=loops.col, loop_sign=loops.data.astype(int))
-    found = point and _arrays(vm=point.vm, va=point.va, pg=point.pg, qg=point.qg)
-    about = {"network": grid.network.hash, "early_loops": grid.early_loops}
-    return {"kind": "header", "claim": claim, "point": found, **about, **shape}
+    i, j = grid.pairs
+    steps = grid.loops.tocoo()
+    return {
+        "kind": "header",
+        "claim": claim,
+        "point": point and _arrays(vm=point.vm, va=point.va, pg=point.pg, qg=point.qg),
+        "network": grid.network.hash,
+        "early_loops": grid.early_loops,
+        **_arrays(pair_i=i, pair_j=j),
+        **_arrays(loop=steps.row, loop_pair=steps.col, loop_sign=steps.data.astype(int)),
+    }
 
 
 def step_record(step: Step) -> Record:
-    own = _arrays(rows=step.multipliers.rows, values=step.multipliers.values, costed=step.costed)
-    shared = _arrays(shared_rows=step.shared.rows, shared_values=step.shared.values)
-    return {"kind": "bound", **own, **shared, **_arrays(**vars(step.cuts))}
+    own, shared, cuts = step.multipliers, step.shared, step.cuts
+    return {
+        "kind": "bound",
+        **_arrays(rows=own.rows, values=own.values, costed=step.costed),
+        **_arrays(shared_rows=shared.rows, shared_values=shared.values),
+        **_arrays(lagrangian=cuts.lagrangian, coordinate=cuts.coordinate, side=cuts.side, limit=cuts.limit),
+    }
 
 
 def _arrays(**arrays: NDArray[Any]) -> Record:
-    types = {name: f"<f{values.itemsize}" if values.dtype.kind == "f" else "<i4" for name, values in arrays.items()}
-    return {name: [types[name], np.asarray(values, types[name]).tobytes()] for name, values in arrays.items()}
+    return {name: _array(values) for name, values in arrays.items()}
+
+
+def _array(values: NDArray[Any]) -> list[str | bytes]:
+    """Its type and its bytes. Floats keep their precision, and all else becomes 32-bit whole numbers."""
+    kind = f"<f{values.itemsize}" if values.dtype.kind == "f" else "<i4"
+    return [kind, np.asarray(values, kind).tobytes()]

@@ -1,14 +1,23 @@
-"""The steps of a search in the order they came, kept on disk until the certificate is drawn from them."""
+"""The steps of a search in the order they came, kept on disk until the certificate is drawn from them.
+
+The file is a series of notes, framed like a certificate's records. Beside a checkpoint, a header comes first.
+
+    step      a node's `path`, and the `bound` and `floor` of the certificate's record that follows the note
+    split     a node's `path`, and the `coordinate` and `value` where it is split
+    restart   the search has gone back to the whole box
+    mark      a checkpoint of this age in `seconds` is about to be written
+
+A path has a byte for each split above the node: 0 for the lower half, and 1 for the upper.
+"""
 
 import logging
+import math
 import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO, Self
-
-import numpy as np
 
 from sbb_lrqc.certificate.encoding import header_record
 from sbb_lrqc.certificate.outline import Entry, Node, Outline
@@ -34,7 +43,9 @@ class Journal:
 
     def __init__(self, grid: Grid, certificate: Path, stream: BinaryIO) -> None:
         self.failure: str | None = None
-        self._grid, self._certificate, self._stream = grid, certificate, stream
+        self._grid = grid
+        self._certificate = certificate
+        self._stream = stream
         self._roots = [Node()]  # one for each time that the search began with the whole box
 
     @classmethod
@@ -42,11 +53,14 @@ class Journal:
         """Beside the checkpoint if there is one, and otherwise in a file that goes when the run ends."""
         with _opening():
             if checkpoint is None:
-                folder = certificate.parent if certificate.is_file() or not certificate.exists() else None
+                ordinary = certificate.is_file() or not certificate.exists()  # and not a pipe or a device
+                folder = certificate.parent if ordinary else None
                 return cls(grid, certificate, tempfile.TemporaryFile(dir=folder))
-            if beside(checkpoint).exists():  # it follows its checkpoint, which has made way too
-                beside(checkpoint).replace(beside(checkpoint.with_name(checkpoint.name + ".old")))
-            journal = cls(grid, certificate, beside(checkpoint).open("w+b"))
+            path = beside(checkpoint)
+            if path.exists():  # it follows its checkpoint, which has made way too
+                old_checkpoint = checkpoint.with_name(checkpoint.name + ".old")
+                path.replace(beside(old_checkpoint))
+            journal = cls(grid, certificate, path.open("w+b"))
         journal._note(header_record(grid, 0.0, None))
         return journal
 
@@ -58,15 +72,7 @@ class Journal:
             raise InputError(f"{path} is missing: every run of a checkpoint must ask for a certificate. {advice}")
         with _opening():
             journal = cls(grid, certificate, path.open("r+b"))
-            try:
-                # The early loops follow from the pairs, and a journal of format 1 has no others.
-                saved, own = read_record(journal._stream), header_record(grid, 0.0, None)
-                alike = all(saved.get(key) == own[key] for key in ("network", "pair_i", "pair_j"))
-                while alike and (note := read_record(journal._stream)) != {"kind": "mark", "seconds": seconds}:
-                    journal._replay(note)
-                cause = None if alike else "was written for other cliques or another engine"
-            except InputError:
-                cause = "is damaged, or lacks the steps of a run that asked for no certificate"
+            cause = journal._replay_until(seconds)
             if cause:
                 journal.close()
                 raise InputError(f"{path} {cause}. {advice}")
@@ -76,11 +82,13 @@ class Journal:
     def add(self, evidence: Evidence) -> None:
         path, node = self._find(evidence.origin)
         for step in evidence.steps:
-            place = self._note({"kind": "step", "path": path, "bound": step.bound, "floor": step.floor}, step.record)
+            note = {"kind": "step", "path": path, "bound": step.bound, "floor": step.floor}
+            place = self._note(note, step.record)
             node.entries.append(Entry(step.bound, step.floor, step.cuts, place, len(step.record)))
 
     def split(self, box: Box, coordinate: int, value: float) -> None:
-        self._apply({"kind": "split", "path": self._find(box)[0], "coordinate": coordinate, "value": value})
+        path, _ = self._find(box)
+        self._apply({"kind": "split", "path": path, "coordinate": coordinate, "value": value})
 
     def restart(self) -> None:
         """The search has gone back to the whole box. What it had proven stays, in case it gets no further."""
@@ -93,32 +101,53 @@ class Journal:
             os.fsync(self._stream.fileno())
 
     def write(self, point: OperatingPoint | None) -> None:
-        outline = max((Outline(root, self._grid.box) for root in self._roots), key=lambda each: each.bound)
-        claim = outline.bound - ROOM * max(abs(outline.bound), 1.0) if np.isfinite(outline.bound) else outline.bound
-
-        def content() -> Iterator[bytes]:
-            yield TITLE + VERSION + framed(header_record(self._grid, claim, point))
-            for step in outline.steps():
-                if isinstance(step, Entry):
-                    self._stream.seek(step.place)
-                yield self._stream.read(step.length) if isinstance(step, Entry) else framed(step)
-            yield END
-
-        if not self.failure:
-            with self._writing():
-                write_atomic(self._certificate, content())
+        """The certificate of the best bound that any of the trees gives."""
+        if self.failure:
+            return
+        outlines = (Outline(root, self._grid.box) for root in self._roots)
+        best = max(outlines, key=lambda outline: outline.bound)
+        with self._writing():
+            write_atomic(self._certificate, self._content(best, point))
 
     def close(self) -> None:
         with suppress(OSError):  # what it cannot flush has been reported
             self._stream.close()
 
+    def _content(self, outline: Outline, point: OperatingPoint | None) -> Iterator[bytes]:
+        yield TITLE + VERSION
+        yield framed(header_record(self._grid, _claim(outline.bound), point))
+        for step in outline.steps():
+            if isinstance(step, Entry):
+                self._stream.seek(step.place)
+                yield self._stream.read(step.length)
+            else:
+                yield framed(step)
+        yield END
+
     def _find(self, box: Box) -> tuple[bytes, Node]:
         """The deepest node that holds all of the box, and the way to it."""
         path, node = bytearray(), self._roots[-1]
-        while node.halves and not box.lower[node.coordinate] < node.value < box.upper[node.coordinate]:
-            path.append(int(box.upper[node.coordinate] > node.value))
-            node = node.halves[path[-1]]
+        while node.halves:
+            low, high = box.lower[node.coordinate], box.upper[node.coordinate]
+            if low < node.value < high:  # the box reaches into both halves
+                break
+            half = int(high > node.value)
+            path.append(half)
+            node = node.halves[half]
         return bytes(path), node
+
+    def _replay_until(self, seconds: float) -> str | None:
+        """Read the file up to the mark of this age. Gives what is wrong with the file, if that fails."""
+        try:
+            # The early loops follow from the pairs, and a journal of format 1 has no others.
+            saved, own = read_record(self._stream), header_record(self._grid, 0.0, None)
+            if any(saved.get(key) != own[key] for key in ("network", "pair_i", "pair_j")):
+                return "was written for other cliques or another engine"
+            while (note := read_record(self._stream)) != {"kind": "mark", "seconds": seconds}:
+                self._replay(note)
+        except InputError:
+            return "is damaged, or lacks the steps of a run that asked for no certificate"
+        return None
 
     def _apply(self, note: Record) -> None:
         self._note(note)
@@ -130,10 +159,13 @@ class Journal:
             node = node.halves[half]
         match note["kind"]:
             case "step":
-                place, cuts = self._stream.tell(), step_of(read_record(self._stream)).cuts
-                node.entries.append(Entry(note["bound"], note["floor"], cuts, place, self._stream.tell() - place))
+                place = self._stream.tell()
+                step = step_of(read_record(self._stream))
+                length = self._stream.tell() - place
+                node.entries.append(Entry(note["bound"], note["floor"], step.cuts, place, length))
             case "split":
-                node.coordinate, node.value, node.halves = note["coordinate"], note["value"], (Node(), Node())
+                node.coordinate, node.value = note["coordinate"], note["value"]
+                node.halves = Node(), Node()
             case "restart":
                 self._roots.append(Node())
 
@@ -159,6 +191,10 @@ class Journal:
 def beside(checkpoint: Path) -> Path:
     """Where the steps of a checkpoint's runs are kept."""
     return checkpoint.with_name(checkpoint.name + ".steps")
+
+
+def _claim(bound: float) -> float:
+    return bound - ROOM * max(abs(bound), 1.0) if math.isfinite(bound) else bound
 
 
 @contextmanager

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.checker.grid import is_empty
-from sbb_lrqc.checker.lagrangian import Cuts
 from sbb_lrqc.checker.proof import halves
 from sbb_lrqc.checker.records import Record
+from sbb_lrqc.checker.steps import Cuts
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -18,7 +18,7 @@ class Entry:
     bound: float  # on the whole box
     floor: float  # on all that the cuts remove
     cuts: Cuts
-    place: int
+    place: int  # of its record in the journal, in bytes
     length: int
 
 
@@ -32,45 +32,68 @@ class Node:
     value: float = 0.0
 
 
+@dataclass(frozen=True, eq=False, slots=True)
+class _Course:
+    """What a node's entries prove, one after another."""
+
+    reached: list[float]  # the node's bound if it is closed at once, and if it is closed after each entry
+    narrowing: set[Entry]  # those that move a limit, on which the later ones may rest
+    floor: float  # on all that those cut off
+
+
 class Outline:
     """The shortest proof of the best bound that a tree gives. Each node ends as soon as it reaches that bound."""
 
     def __init__(self, root: Node, box: Floats) -> None:
         self._root = root
-        self._reached: dict[Node, list[float]] = {}  # by closing the node at once, and after each of its entries
-        self._narrowing: set[Entry] = set()
-        floors, waiting = {}, [(root, box)]
-        while waiting:
-            node, box = waiting.pop()
-            box, floors[node] = self._follow(node, box)
-            if node.halves:
-                waiting += zip(node.halves, halves(box, node.coordinate, node.value), strict=True)
+        self._courses = _courses(root, box)
         best: dict[Node, float] = {}
-        for node, floor in reversed(floors.items()):  # each after its halves
-            below = min((best[half] for half in node.halves), default=-math.inf)
-            best[node] = max(*self._reached[node], min(floor, below))
+        for node, course in reversed(self._courses.items()):  # each after its halves
+            by_closing = max(course.reached)
+            of_halves = min((best[half] for half in node.halves), default=-math.inf)
+            by_splitting = min(course.floor, of_halves)
+            best[node] = max(by_closing, by_splitting)
         self.bound = best[root]
 
     def steps(self) -> Iterator[Entry | Record]:
+        """In the checker's order: depth first, and the lower half first."""
         waiting = [self._root]
         while waiting:
             node = waiting.pop()
-            count = next((k for k, bound in enumerate(self._reached[node]) if bound >= self.bound), None)
-            needed = node.entries[:count]
-            yield from (entry for entry in needed if entry in self._narrowing or (count and entry is needed[-1]))
-            if count is None:
+            course = self._courses[node]
+            enough = [count for count, bound in enumerate(course.reached) if bound >= self.bound]
+            if enough:
+                entries = node.entries[: enough[0]]
+                yield from (entry for entry in entries[:-1] if entry in course.narrowing)
+                yield from entries[-1:]  # it gives the bound
+                yield {"kind": "close"}
+            else:
+                yield from (entry for entry in node.entries if entry in course.narrowing)
                 yield {"kind": "split", "coordinate": node.coordinate, "value": node.value}
                 waiting += reversed(node.halves)
-            else:
-                yield {"kind": "close"}
 
-    def _follow(self, node: Node, box: Floats) -> tuple[Floats, float]:
-        """What the node's entries leave of its box, and a bound on the rest."""
-        floor, reached = math.inf, [math.inf if is_empty(box) else -math.inf]
-        for entry in node.entries:
-            if ((narrowed := entry.cuts.applied(box)) != box).any():
-                self._narrowing.add(entry)
-                box, floor = narrowed, min(floor, entry.floor)
-            reached.append(min(floor, entry.floor, math.inf if is_empty(box) else entry.bound))
-        self._reached[node] = reached
-        return box, floor
+
+def _courses(root: Node, box: Floats) -> dict[Node, _Course]:
+    """Of every node, each before its halves."""
+    courses = {}
+    waiting = [(root, box)]
+    while waiting:
+        node, box = waiting.pop()
+        courses[node], left = _follow(node.entries, box)
+        if node.halves:
+            waiting += zip(node.halves, halves(left, node.coordinate, node.value), strict=True)
+    return courses
+
+
+def _follow(entries: list[Entry], box: Floats) -> tuple[_Course, Floats]:
+    """Their course, and what they leave of the box."""
+    reached = [math.inf if is_empty(box) else -math.inf]
+    narrowing, floor = set(), math.inf
+    for entry in entries:
+        narrowed = entry.cuts.applied(box)
+        if (narrowed != box).any():
+            narrowing.add(entry)
+            box, floor = narrowed, min(floor, entry.floor)
+        inside = math.inf if is_empty(box) else entry.bound
+        reached.append(min(inside, floor, entry.floor))
+    return _Course(reached, narrowing, floor), box

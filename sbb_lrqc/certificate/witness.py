@@ -14,8 +14,9 @@ from sbb_lrqc.certificate.encoding import step_record
 from sbb_lrqc.certificate.multipliers import loops_of, multipliers
 from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.checker.grid import Grid
-from sbb_lrqc.checker.lagrangian import Cuts, Step, prove
+from sbb_lrqc.checker.lagrangian import prove
 from sbb_lrqc.checker.records import framed
+from sbb_lrqc.checker.steps import Cuts, Step
 from sbb_lrqc.conic.engine import Answer
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.relaxations.layout import Layout
@@ -46,6 +47,7 @@ class Evidence:
 
     @property
     def box(self) -> Box:
+        """What the steps leave of the origin."""
         limits = _limits(self.origin)
         for step in self.steps:
             limits = step.cuts.applied(limits)
@@ -69,62 +71,84 @@ class Witness:
     @np.errstate(all="ignore")
     def __init__(self, layout: Layout) -> None:
         self._root = layout.filled_box
-        ends = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
+        pairs = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
         closing, loops = loops_of(layout)
-        self.grid = Grid(layout.network, ends, loops, int((closing < len(layout.pairs)).sum()))
-        self._constraints, self._widest = Constraints(self.grid), self.grid.box
+        early_loops = int((closing < len(layout.pairs)).sum())  # those that a branch closes, and not a fill-in pair
+        self.grid = Grid(layout.network, pairs, loops, early_loops)
+        self._constraints = Constraints(self.grid)
+        self._widest = self.grid.box
 
     @np.errstate(all="ignore")
     def relaxed(self, relaxation: Relaxation, answer: Answer, reduced: Box, cutoff: float) -> Evidence:
         """For a bound on the cost, and the limits that its duals narrowed."""
-        box, costed = relaxation.model.box, np.array([answer.bound < math.inf])
+        box = relaxation.model.box
+        own = multipliers(self._constraints, relaxation, answer.z[:, None])
+        costed = np.array([answer.bound < math.inf])  # the duals of an empty program do without the cost
         side, coordinate = np.nonzero(_moved(box, reduced))
-        cuts = Cuts(0 * side, coordinate, side, _limits(reduced)[side, coordinate])
-        step = Step(multipliers(self._constraints, relaxation, answer.z[:, None]), costed, _NOTHING, cuts)
-        return Evidence(box, (self._checked(box, step, cutoff),))
+        cuts = Cuts(np.zeros_like(side), coordinate, side, _limits(reduced)[side, coordinate])
+        return Evidence(box, (self._checked(box, Step(own, costed, _NOTHING, cuts), cutoff),))
 
     @np.errstate(all="ignore")
     def tightened(self, solves: Solves, narrowed: Box, prices: tuple[Relaxation, Floats] | None = None) -> Evidence:
         """For the limits that solves narrowed. `prices` are the duals that stood for the rest of the network."""
         box, cutoff = solves.relaxation.model.box, solves.cutoff
-        moved = _moved(box, narrowed)[:, solves.coordinates] & ~solves.rays.any()
-        evidence, used = Evidence(box, ()), np.flatnonzero(solves.rays | moved.any(axis=0))
+        evidence = Evidence(box, ())
+        used, cuts = _cuts(solves, narrowed)
         if not len(used):
             return evidence
-        side, lagrangian = np.nonzero(moved[:, used])
-        coordinate = solves.coordinates[used][lagrangian]
-        cuts = Cuts(lagrangian, coordinate, side, _limits(narrowed)[side, coordinate])
-
-        costed = solves.weights[used] > _NEGLIGIBLE * abs(solves.z[:, used]).max(axis=0)
-        scale = 1 / np.where(costed, solves.weights[used], 1.0)
-        objectives = solves.objectives[:, used] * (scale * ~solves.rays[used]), solves.coordinates[used]
-        own = multipliers(self._constraints, solves.relaxation, solves.z[:, used] * scale, objectives)
+        own, costed = self._lagrangians(solves, used)
         shared = multipliers(self._constraints, prices[0], prices[1][:, None]) if prices else _NOTHING
+
         # Single precision halves the file, and is nearly always enough, unless the form is all but singular.
-        for precision in (np.float64,) if solves.relaxation.model.region.low_rank else (np.float32, np.float64):
+        # The cuts that fail in it get a second step, in double precision.
+        precisions = (np.float64,) if solves.relaxation.model.region.low_rank else (np.float32, np.float64)
+        for precision in precisions:
             step = Step(Multipliers(own.rows, own.values.astype(precision)), costed, shared, cuts)
-            checked = self._checked(evidence.box, _needed(step) if len(cuts.limit) else step, cutoff)
-            if len(checked.cuts.limit) or checked.bound >= cutoff:
+            if len(cuts):
+                step = _with_lagrangians(step, np.unique(cuts.lagrangian))
+            checked = self._checked(evidence.box, step, cutoff)
+            if len(checked.cuts) or checked.bound >= cutoff:
                 evidence = Evidence(box, (*evidence.steps, checked))
-            cuts = cuts.at(_moved(evidence.box, narrowed)[cuts.side, cuts.coordinate])
-            if evidence.bound >= cutoff or not (len(cuts.limit) or solves.rays.any()):
+
+            unproven = _moved(evidence.box, narrowed)
+            cuts = cuts.at(unproven[cuts.side, cuts.coordinate])
+            more_to_prove = len(cuts) or solves.rays.any()
+            if evidence.bound >= cutoff or not more_to_prove:
                 break
         return evidence
 
+    def _lagrangians(self, solves: Solves, used: Ints) -> tuple[Multipliers, Bools]:
+        """The multipliers of these solves, and which of their Lagrangians include the cost.
+
+        A solve's duals bound objective + weight · (cost − cutoff) − Σ z · row. Divided by the weight, that has the cost
+        once, as a Lagrangian must. With a negligible weight it has no cost, and a ray has no objective.
+        """
+        z, weights = solves.z[:, used], solves.weights[used]
+        costed = weights > _NEGLIGIBLE * abs(z).max(axis=0)
+        scale = 1 / np.where(costed, weights, 1.0)
+        slopes = solves.objectives[:, used] * (scale * ~solves.rays[used])
+        objectives = slopes, solves.coordinates[used]
+        return multipliers(self._constraints, solves.relaxation, z * scale, objectives), costed
+
     def _checked(self, box: Box, step: Step, cutoff: float) -> Checked:
         """The step without the cuts that fail, and without the Lagrangians that are then of no use."""
-        # Where the search has moved no limit, the checker has its own, which rounding may leave a little wider.
-        limits = np.where(_moved(self._root, box), _limits(box), self._widest)
-        limits = np.array([np.maximum(limits[0], self._widest[0]), np.minimum(limits[1], self._widest[1])])
-        values = step.multipliers.values
-        step = replace(step, multipliers=Multipliers(step.multipliers.rows, np.where(np.isfinite(values), values, 0)))
-        proven, cuts = prove(self._constraints, limits, step, cutoff), step.cuts
-        passed = np.flatnonzero(proven.slices >= cutoff)
-        passed = passed[np.unique(2 * cuts.coordinate[passed] + cuts.side[passed], return_index=True)[1]]
-        kept = np.unique(cuts.lagrangian[passed]) if len(passed) else proven.bounds.argmax(axis=0, keepdims=True)
-        step = _needed(replace(step, cuts=cuts.at(passed)), kept)
-        floor = proven.slices[passed].min(initial=math.inf)
-        return Checked(framed(step_record(step)), float(proven.bounds[kept].max()), step.cuts, float(floor))
+        step = replace(step, multipliers=_finite(step.multipliers))
+        proven = prove(self._constraints, self._as_checked(box), step, cutoff)
+
+        passed = _one_for_each_limit(step.cuts, proven.slices >= cutoff)
+        floor = float(proven.slices[passed].min(initial=math.inf))
+        cuts = step.cuts.at(passed)
+
+        # Without a cut, the step is of use only for its best bound.
+        kept = np.unique(cuts.lagrangian) if len(cuts) else proven.bounds.argmax(axis=0, keepdims=True)
+        bound = float(proven.bounds[kept].max())
+        step = _with_lagrangians(replace(step, cuts=cuts), kept)
+        return Checked(framed(step_record(step)), bound, step.cuts, floor)
+
+    def _as_checked(self, box: Box) -> Floats:
+        """Where the search has moved no limit, the checker has its own, which rounding may leave a little wider."""
+        lower, upper = np.where(_moved(self._root, box), _limits(box), self._widest)
+        return np.array([np.maximum(lower, self._widest[0]), np.minimum(upper, self._widest[1])])
 
 
 @lru_cache(maxsize=1)
@@ -132,11 +156,34 @@ def witness_of(layout: Layout) -> Witness:
     return Witness(layout)
 
 
-def _needed(step: Step, kept: Ints | None = None) -> Step:
-    """With only some of its Lagrangians: by default, those that its cuts name."""
-    kept, own = np.unique(step.cuts.lagrangian) if kept is None else kept, step.multipliers
+def _cuts(solves: Solves, narrowed: Box) -> tuple[Ints, Cuts]:
+    """The solves that a step needs, and a cut for each limit that they moved. After a ray, no limit matters."""
+    moved = _moved(solves.relaxation.model.box, narrowed)[:, solves.coordinates]  # for each side and each solve
+    moved &= ~solves.rays.any()
+    used = np.flatnonzero(solves.rays | moved.any(axis=0))
+    side, lagrangian = np.nonzero(moved[:, used])
+    coordinate = solves.coordinates[used][lagrangian]
+    return used, Cuts(lagrangian, coordinate, side, _limits(narrowed)[side, coordinate])
+
+
+def _one_for_each_limit(cuts: Cuts, passed: Bools) -> Ints:
+    """Of the cuts that passed, the first at each side of each coordinate."""
+    candidates = np.flatnonzero(passed)
+    limits = 2 * cuts.coordinate[candidates] + cuts.side[candidates]
+    _, first = np.unique(limits, return_index=True)
+    return candidates[first]
+
+
+def _with_lagrangians(step: Step, kept: Ints) -> Step:
+    """With only these of its Lagrangians, which are in rising order and include all that its cuts name."""
+    own = Multipliers(step.multipliers.rows, step.multipliers.values[:, kept])
     cuts = replace(step.cuts, lagrangian=kept.searchsorted(step.cuts.lagrangian))
-    return Step(Multipliers(own.rows, own.values[:, kept]), step.costed[kept], step.shared, cuts)
+    return Step(own, step.costed[kept], step.shared, cuts)
+
+
+def _finite(given: Multipliers) -> Multipliers:
+    """The checker refuses a multiplier that has overflowed, and 0 is always allowed."""
+    return Multipliers(given.rows, np.where(np.isfinite(given.values), given.values, 0))
 
 
 def _limits(box: Box) -> Floats:
@@ -144,4 +191,5 @@ def _limits(box: Box) -> Floats:
 
 
 def _moved(before: Box, after: Box) -> Bools:
+    """Which lower limits, and which upper ones, have moved inward."""
     return np.array([after.lower > before.lower, after.upper < before.upper])

@@ -94,6 +94,7 @@ class Ball:
         return -self + other
 
     def __mul__(self, other: Any) -> "Ball":
+        """|x y − a b| ≤ |x − a| |y| + |a| |y − b|, for midpoints a and b."""
         if isinstance(other, Ball):
             spread = self.rad * (size(other.mid) + other.rad) + size(self.mid) * other.rad
             return _rounded(self.mid * other.mid, spread + TINY)
@@ -103,12 +104,12 @@ class Ball:
     __rmul__ = __mul__
 
     def inverse(self) -> "Ball":
-        """1 / x, for positive x."""
+        """1 / x, for positive x. Its slope is at most 1 / least²."""
         least = np.maximum(self.lower, 0.0)
         return _rounded(1 / self.mid, self.rad / least / least + TINY)
 
     def sqrt(self) -> "Ball":
-        """√max(x, 0)."""
+        """√max(x, 0). Here |√x − √mid| is at most √rad, and at most rad / √mid."""
         root = np.sqrt(np.maximum(self.mid, 0.0))
         return _rounded(root, np.fmin(np.sqrt(self.rad), self.rad / root + TINY))
 
@@ -121,18 +122,26 @@ class Ball:
         return Ball(np.where(where, self.mid, 0.0), np.where(where, self.rad, 0.0))
 
     def sum(self) -> "Ball":
-        """Along the first axis."""
+        """Along the first axis.
+
+        In any order, a sum of k terms is off by less than k EPS / 2 of the sum of their sizes. So is that of the radii.
+        """
         error = len(self.mid) * EPS / 2
-        return _rounded(self.mid.sum(axis=0), (self.rad + error * size(self.mid)).sum(axis=0) * (1 + error))
+        spread = (self.rad + error * size(self.mid)).sum(axis=0)
+        return _rounded(self.mid.sum(axis=0), spread * (1 + error))
 
     def sums(self, group: Ints, groups: int) -> "Ball":
-        """The sum of the entries in each group."""
-        members = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))), shape=(groups, len(group)))
-        error = (np.diff(members.indptr) * EPS / 2).reshape(-1, *[1] * (self.mid.ndim - 1))
-        return _rounded(members @ self.mid, (members @ self.rad + error * (members @ size(self.mid))) * (1 + error))
+        """The sum of the entries in each group, with the same bound on its error."""
+        count = len(group)
+        members = sparse.csr_array((np.ones(count), (group, np.arange(count))), shape=(groups, count))
+        terms = np.diff(members.indptr).reshape(-1, *[1] * (self.mid.ndim - 1))
+        error = terms * EPS / 2
+        spread = members @ self.rad + error * (members @ size(self.mid))
+        return _rounded(members @ self.mid, spread * (1 + error))
 
 
 def _rounded(mid: Any, rad: Any) -> Ball:
+    """The ball for a midpoint that one operation has rounded, and a radius that a few have."""
     return Ball(mid, (rad + EPS * size(mid)) * _GROW)
 
 
@@ -149,12 +158,16 @@ def phasor(angle: Floats) -> Ball:
     rest = angle - PI * (quarters / 2)
     # Up to 0.8, the series' tail is below 1e-18, and Horner's rule is off by less than 3 EPS.
     error = np.where(abs(rest.mid) <= 0.8, 4 * EPS, np.nan)
-    return _rounded(np.polyval(_TAYLOR, 1j * rest.mid) * _QUARTERS[quarters.astype(int) % 4], rest.rad + error)
+    series = np.polyval(_TAYLOR, 1j * rest.mid)
+    turned = series * _QUARTERS[quarters.astype(int) % 4]
+    return _rounded(turned, rest.rad + error)  # |e^{ja} − e^{jb}| ≤ |a − b|
 
 
 def argument(z: Ball) -> Ball:
     """An angle of z, modulo 2π. NumPy's is only a guess, which is off by at most the tangent of what is left."""
     guess = np.angle(z.mid)
     left = z * phasor(-guess)
-    along, across = left.real.lower, abs(left.mid.imag) + left.rad
-    return _rounded(guess, np.where(along > across, across / along + TINY, 4.0))
+    along = left.real.lower
+    across = abs(left.mid.imag) + left.rad
+    error = np.where(along > across, across / along + TINY, 4.0)  # no angle is further than π from the guess
+    return _rounded(guess, error)

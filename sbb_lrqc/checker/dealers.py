@@ -3,9 +3,21 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 Number = Fraction | float  # a float only if it is infinite
 Prices = dict[int, Fraction]  # for each balance of a market
+
+
+class Piece(NamedTuple):
+    """A line of a cost curve."""
+
+    slope: Fraction
+    intercept: Fraction
+
+    def crossing(self, other: "Piece") -> Fraction:
+        """The output at which the two lines meet."""
+        return (other.intercept - self.intercept) / (self.slope - other.slope)
 
 
 @dataclass(frozen=True)
@@ -16,26 +28,22 @@ class Dealer:
     low: Number
     high: Number
     quadratic: Fraction
-    pieces: list[tuple[Fraction, Fraction]]  # slopes and intercepts; only one if there is a square
+    pieces: list[Piece]  # only one if there is a square
 
     def anchor(self, prices: Prices) -> Number:
         """An output within its limits at which cost − earnings is least, and of those the nearest to 0."""
         price = sum((share * prices[balance] for balance, share in self.enters.items()), Fraction(0))
         best: Number
-        if self.quadratic:
-            best = (price - self.pieces[0][0]) / (2 * self.quadratic)
-        else:
-            first = self._turn([slope >= price for slope, _ in self.pieces])
-            last = self._turn([slope > price for slope, _ in self.pieces])
+        if self.quadratic:  # the marginal cost equals the price
+            best = (price - self.pieces[0].slope) / (2 * self.quadratic)
+        else:  # from where the slope reaches the price to where it exceeds it, every output is as good
+            first = self._turn([piece for piece in self.pieces if piece.slope >= price])
+            last = self._turn([piece for piece in self.pieces if piece.slope > price])
             best = min(max(Fraction(0), first), last)
         return min(max(best, self.low), self.high)
 
-    def _turn(self, steep: list[bool]) -> Number:
-        """The least output from which one of the steep pieces of the cost lies above all the flat ones."""
-        flat = [piece for piece, is_steep in zip(self.pieces, steep, strict=True) if not is_steep]
-        overtakes = (
-            max(((c - intercept) / (slope - m) for m, c in flat), default=-math.inf)
-            for (slope, intercept), is_steep in zip(self.pieces, steep, strict=True)
-            if is_steep
-        )
-        return min(overtakes, default=math.inf)
+    def _turn(self, steep: list[Piece]) -> Number:
+        """The least output from which one of these steepest pieces of the cost lies above all the others."""
+        flat = [piece for piece in self.pieces if piece not in steep]
+        above_all_from = [max((piece.crossing(other) for other in flat), default=-math.inf) for piece in steep]
+        return min(above_all_from, default=math.inf)

@@ -24,11 +24,12 @@ def drops(branches: Branches, vm: Floats, va: Floats) -> Ball:
     i, j, tap = branches.source, branches.target, branches.tap
     if not (abs(np.r_[vm, va, tap]) <= LARGEST).all():
         return Ball.of(np.full(len(branches), complex(np.nan)))
-    (cos, sin), magnitude = _phasor(_whole(va)), _whole(vm)
-    re, im = (magnitude * cos) >> BITS, (magnitude * sin) >> BITS
-    a, b = _whole(tap.real), _whole(tap.imag)
-    real = re[i] - ((a * re[j] - b * im[j]) >> BITS)
-    imaginary = im[i] - ((a * im[j] + b * re[j]) >> BITS)
+    cos, sin = _phasor(_whole(va))
+    magnitude = _whole(vm)
+    v_re, v_im = (magnitude * cos) >> BITS, (magnitude * sin) >> BITS
+    tap_re, tap_im = _whole(tap.real), _whole(tap.imag)
+    real = v_re[i] - ((tap_re * v_re[j] - tap_im * v_im[j]) >> BITS)
+    imaginary = v_im[i] - ((tap_re * v_im[j] + tap_im * v_re[j]) >> BITS)
     drop = (real.astype(float) + 1j * imaginary.astype(float)) * 2.0**-BITS
 
     # Twice the error of a voltage, which leaves room for the few units that are lost here.
@@ -49,4 +50,5 @@ def _phasor(angle: Wholes) -> tuple[Wholes, Wholes]:
 
 
 def _whole(x: Floats) -> Wholes:
+    """In units of 2^−BITS, to within one."""
     return np.array([int(each) for each in np.ldexp(x, BITS).tolist()], dtype=object)

@@ -55,6 +55,26 @@ class Equations:
     network: Network
 
     @cached_property
+    def columns(self) -> dict[str, Ints]:
+        """The places in x of each kind of variable."""
+        buses, generators = len(self.network.buses), len(self.network.generators)
+        return numbered(vm=buses, va=buses, pg=generators, qg=generators)
+
+    @cached_property
+    def rows(self) -> dict[str, Ints]:
+        """The numbers of each kind of row."""
+        network = self.network
+        return numbered(
+            P=len(network.buses),
+            Q=len(network.buses),
+            rating=len(self._rated.ends),
+            current=len(self._capped.ends),
+            dcline=len(network.dclines),
+            coupling=len(network.couplings),
+            angle=len(network.branches),
+        )
+
+    @cached_property
     def bounds(self) -> Floats:
         """Of the variables: a row of lower ones, and a row of upper ones."""
         buses, generators = self.network.buses, self.network.generators
@@ -87,12 +107,13 @@ class Equations:
         return np.r_[point.vm, point.va, point.outputs]
 
     def point(self, x: Floats) -> OperatingPoint:
-        return OperatingPoint(*(x[self._columns[name]] for name in ("vm", "va", "pg", "qg")))
+        at = self.columns
+        return OperatingPoint(x[at["vm"]], x[at["va"]], x[at["pg"]], x[at["qg"]])
 
     def cost(self, x: Ball) -> float:
         """At least the cost of any point of x."""
         costs, segments = self.network.polynomials, self.network.segments
-        outputs = x[np.r_[self._columns["pg"], self._columns["qg"]]]
+        outputs = x[np.r_[self.columns["pg"], self.columns["qg"]]]
         varying = (outputs * costs.quadratic + costs.linear) * outputs
         polynomials = varying.only((costs.quadratic != 0) | (costs.linear != 0)) + costs.constant
 
@@ -128,22 +149,22 @@ class Equations:
 
     def jacobian(self, x: Ball) -> Matrix:
         """It holds the rows' derivatives at every point of x. Its entries always come in the same order."""
-        vm, va = x[self._columns["vm"]], x[self._columns["va"]]
+        vm, va = x[self.columns["vm"]], x[self.columns["va"]]
         return self._matrix([*self._linear, *self._shunt_slopes(vm), *self._branch_slopes(vm, va)])
 
     def _shunt_slopes(self, vm: Ball) -> list[Entries]:
         """A shunt draws V² conj(shunt), whose slope is 2 V conj(shunt)."""
         shunts = np.flatnonzero(self.network.buses.shunt)
         slope = vm[shunts] * 2.0 * self.network.buses.shunt[shunts].conj()
-        column = self._columns["vm"][shunts]
+        column = self.columns["vm"][shunts]
         return [
-            Entries(self._rows["P"][shunts], column, -slope.real),
-            Entries(self._rows["Q"][shunts], column, -slope.imag),
+            Entries(self.rows["P"][shunts], column, -slope.real),
+            Entries(self.rows["Q"][shunts], column, -slope.imag),
         ]
 
     def _branch_slopes(self, vm: Ball, va: Ball) -> Iterator[Entries]:
         """Of the flows at each end, in V and θ of the branch's from bus, and then of its to bus."""
-        branches, home, rows = self.network.branches, self._home, self._rows
+        branches, home, rows = self.network.branches, self._home, self.rows
         rated, capped = self._rated, self._capped
         unit = (phasor(va.mid) + Ball.about_zero(va.rad))[home]  # |e^{ja} − e^{jb}| ≤ |a − b|
         voltage = unit * vm[home]
@@ -155,7 +176,7 @@ class Equations:
                 d_voltage = change.only(home == bus)
                 d_current = self._currents(d_voltage, self._across(d_voltage))  # the currents are linear in v
                 d_power = d_voltage * current.conj() + voltage * d_current.conj()
-                column = self._columns[name][bus]
+                column = self.columns[name][bus]
                 yield Entries(rows["P"][home], column, -d_power.real)
                 yield Entries(rows["Q"][home], column, -d_power.imag)
                 yield Entries(rows["rating"], column[rated.ends], rated.slopes(power, d_power))
@@ -185,9 +206,9 @@ class Equations:
     @cached_property
     def _linear(self) -> list[Entries]:
         """The terms of the rows that are linear in x."""
-        network, rows = self.network, self._rows
+        network, rows = self.network, self.rows
         bus, lines, couplings, branches = network.generators.bus, network.dclines, network.couplings, network.branches
-        va, pg, qg = self._columns["va"], self._columns["pg"], self._columns["qg"]
+        va, pg, qg = self.columns["va"], self.columns["pg"], self.columns["qg"]
         return [
             Entries(rows["P"][bus], pg, 1.0),
             Entries(rows["Q"][bus], qg, 1.0),
@@ -201,26 +222,6 @@ class Equations:
 
     def _matrix(self, parts: list[Entries]) -> Matrix:
         return Matrix.of(parts, (self.row_count, self.variable_count))
-
-    @cached_property
-    def _columns(self) -> dict[str, Ints]:
-        """The places in x of each kind of variable."""
-        buses, generators = len(self.network.buses), len(self.network.generators)
-        return numbered(vm=buses, va=buses, pg=generators, qg=generators)
-
-    @cached_property
-    def _rows(self) -> dict[str, Ints]:
-        """The numbers of each kind of row."""
-        network = self.network
-        return numbered(
-            P=len(network.buses),
-            Q=len(network.buses),
-            rating=len(self._rated.ends),
-            current=len(self._capped.ends),
-            dcline=len(network.dclines),
-            coupling=len(network.couplings),
-            angle=len(network.branches),
-        )
 
     @cached_property
     def _home(self) -> Ints:

@@ -1,61 +1,67 @@
-"""The network as the checker sees it: its currents, the pairs and loops that a proof names, and the limits of all."""
+"""The network as the checker sees it: its currents, the pairs and loops that a proof names, and the limits of all.
+
+Limits are arrays of two rows, the lower and the upper. A box is the limits of the coordinates.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import PI, Ball, argument
+from sbb_lrqc.checker.currents import Currents, bus_currents, end_currents, most_intake
+from sbb_lrqc.checker.indices import numbered
 from sbb_lrqc.checker.outputs import narrowed, pooled, within
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import angle_limits
 
 
-class Currents(NamedTuple):
-    """Linear functions of the voltages: current `owner[k]` has the term y[k] · v[bus[k]]."""
-
-    home: Ints  # for each current, the bus that it leaves
-    owner: Ints
-    bus: Ints
-    y: Ball
-
-
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Limits are arrays of two rows, the lower and the upper. A box limits each V, each θ and each ratio, in turn."""
-
     network: Network
     pairs: Ints  # two rows of buses, i and j
     loops: sparse.csr_array  # closed walks: +1 for a pair that is walked from i to j, and −1 for the other way
     early_loops: int  # how many of them have their constraints before the identities
 
     @cached_property
+    def coordinates(self) -> dict[str, Ints]:
+        """The places in a box, by the kind of term that they belong to.
+
+        A bus has its V. A pair's angle term has its θ, and its ratio term has σ = atan2(V_j, V_i).
+        """
+        buses, pairs = len(self.network.buses), self.pairs.shape[1]
+        return numbered(bus=buses, angle=pairs, ratio=pairs)
+
+    @cached_property
+    def box(self) -> Floats:
+        """It holds every feasible point."""
+        vm = np.array([self.network.buses.vmin, self.network.buses.vmax])
+        limits = {
+            "bus": vm,
+            "angle": np.where(self.limited, self._angles, [[-PI.upper], [PI.upper]]),
+            "ratio": self._ratios(vm),
+        }
+        box = np.hstack([limits[kind] for kind in self.coordinates])
+        if is_empty(self.outputs) or is_empty(self.injections):
+            box[0, 0] = np.inf  # no point is feasible, so the box may be empty
+        return box
+
+    @cached_property
+    def limited(self) -> Bools:
+        """The pairs whose θ is the difference of two bus angles. For the rest, it is that modulo 2π."""
+        low, high = self._angles
+        return np.isfinite(low) & np.isfinite(high)
+
+    @cached_property
     def ends(self) -> Currents:
-        """Into each branch at its from end, and then into each at its to end."""
-        branches = self.network.branches
-        z, tap, charging = Ball.of(branches.impedance), Ball.of(branches.tap), Ball.of(branches.charging) * 0.5j
-        series, down = z.conj() * z.square().inverse(), tap.square().inverse()
-        own = (series + charging + branches.shunt_from) * down, series + charging + branches.shunt_to
-        y = Ball.join([*own, -series * tap * down, -series * tap.conj() * down])
-        home, far = np.r_[branches.source, branches.target], np.r_[branches.target, branches.source]
-        return Currents(home, np.tile(np.arange(len(home)), 2), np.r_[home, far], y)
+        return end_currents(self.network.branches)
 
     @cached_property
     def injected(self) -> Currents:
-        """From each bus into its shunt and its branches."""
-        ends, buses = self.ends, np.arange(len(self.network.buses))
-        places = np.r_[self.key(ends.home[ends.owner], ends.bus), self.key(buses, buses)]
-        keys, entry = np.unique(places, return_inverse=True)
-        y = Ball.join([ends.y, self.network.buses.shunt]).sums(entry, len(keys))
-        return Currents(buses, keys // len(buses), keys % len(buses), y)
-
-    @cached_property
-    def balance(self) -> Ints:
-        return balances(self.network)
+        return bus_currents(self.network.buses, self.ends)
 
     @cached_property
     def alone(self) -> Ints:
@@ -65,63 +71,75 @@ class Grid:
 
     @cached_property
     def demand(self) -> Floats:
+        """For each balance: P at each bus, and then Q."""
         return np.r_[self.network.buses.demand.real, self.network.buses.demand.imag]
 
     @cached_property
-    def box(self) -> Floats:
-        """It holds every feasible point."""
-        (i, j), buses = self.pairs, self.network.buses
-        vm = np.array([buses.vmin, buses.vmax])
-        ratio = argument(Ball.of(vm[::-1, i] + 1j * vm[:, j]))
-        theta = np.where(self.limited, self._angles, [[-PI.upper], [PI.upper]])
-        box = np.hstack([vm, theta, [ratio[0].lower, ratio[1].upper]])
-        if is_empty(self.outputs) or is_empty(self.injections):
-            box[0, 0] = np.inf  # no point is feasible, so the box may be empty
-        return box
+    def outputs(self) -> Floats:
+        """Limits on [pg, qg] that keep an optimum of every box. A balance's outputs give its demand ± its intake."""
+        least = (Ball.of(-self._intake) + self.demand).lower
+        most = (Ball.of(self._intake) + self.demand).upper
+        return narrowed(self.network, pooled(self.network), np.array([least, most]))
 
     @cached_property
-    def limited(self) -> Bools:
-        """The pairs whose θ is the difference of two bus angles. For the rest, it is that modulo 2π."""
-        return np.isfinite(self._angles[0]) & np.isfinite(self._angles[1])
+    def heights(self) -> Floats:
+        """Limits on each output's piecewise-linear cost, which is the highest of its lines."""
+        segments = self.network.segments
+        at_limits = Ball.of(self.outputs[:, segments.output]) * segments.slope + segments.intercept
+        heights = np.full(self.outputs.shape, -np.inf)
+        np.maximum.at(heights[0], segments.output, at_limits.lower.min(axis=0))
+        np.maximum.at(heights[1], segments.output, at_limits.upper.max(axis=0))
+        return heights
 
     @cached_property
     def injections(self) -> Floats:
         """Limits on each bus's net P, and then on its net Q: what its generators can give, and its branches take."""
-        supply = [Ball.of(limit).sums(self.balance, len(self.demand)) - self.demand for limit in self.outputs]
-        return np.array([np.maximum(supply[0].lower, -self._intake), np.minimum(supply[1].upper, self._intake)])
-
-    @cached_property
-    def outputs(self) -> Floats:
-        """Limits on [pg, qg] that keep an optimum of every box."""
-        need = Ball.of(np.outer([-1, 1], self._intake)) + self.demand
-        return narrowed(self.network, pooled(self.network), np.array([need[0].lower, need[1].upper]))
+        balance, count = balances(self.network), len(self.demand)
+        least = Ball.of(self.outputs[0]).sums(balance, count) - self.demand
+        most = Ball.of(self.outputs[1]).sums(balance, count) - self.demand
+        return within(np.array([-self._intake, self._intake]), least, most)
 
     def key(self, i: Ints, j: Ints) -> Ints:
         """One whole number for each ordered pair of buses."""
         return i.astype(np.int64) * len(self.network.buses) + j
 
+    def _ratios(self, vm: Floats) -> Floats:
+        """σ is the angle of V_i + j V_j. It falls as V_i rises, and rises with V_j."""
+        (i, j), (vmin, vmax) = self.pairs, vm
+        least = argument(Ball.of(vmax[i] + 1j * vmin[j]))
+        most = argument(Ball.of(vmin[i] + 1j * vmax[j]))
+        return np.array([least.lower, most.upper])
+
     @cached_property
     def _angles(self) -> Floats:
-        """The limits that branches and reference buses put on each pair."""
-        (i, j), buses, branches = self.pairs, self.network.buses, self.network.branches
-        (lower, upper), ends = angle_limits(self.network), self.ends
-        keys = np.r_[self.key(i, j), self.key(j, i), self.key(ends.home, np.roll(ends.home, len(branches)))]
+        """The limits that branches and reference buses put on each pair's θ_i − θ_j."""
+        (i, j), buses = self.pairs, self.network.buses
+        low = Ball.of(self._least_difference(i, j)).lower
+        high = Ball.of(-self._least_difference(j, i)).upper
+        by_branches = np.array([low, high])
+
+        both_held = buses.reference[i] & buses.reference[j]
+        difference = Ball.of(buses.angle[i]) - buses.angle[j]
+        return np.where(both_held, within(by_branches, difference, difference), by_branches)
+
+    def _least_difference(self, i: Ints, j: Ints) -> Floats:
+        """The greatest lower limit that a branch puts on θ_i − θ_j, or −inf.
+
+        A branch has θ_from − θ_to ≥ lower, and θ_to − θ_from ≥ −upper.
+        """
+        source, target = self.network.branches.source, self.network.branches.target
+        lower, upper = angle_limits(self.network)
+        keys = np.r_[self.key(i, j), self.key(source, target), self.key(target, source)]
         place = np.unique(keys, return_inverse=True)[1]
-        least = np.full(len(keys), -np.inf)  # θ_i − θ_j, for each ordered pair; an upper limit is one of the reverse
-        np.maximum.at(least, place[2 * len(i) :], np.r_[lower, -upper])
-        low, high = Ball.of(least[place[: len(i)]]).lower, Ball.of(-least[place[len(i) : 2 * len(i)]]).upper
-        held = Ball.of(buses.angle[i]) - buses.angle[j]
-        both = buses.reference[i] & buses.reference[j]
-        return np.where(both, within(np.array([low, high]), held, held), [low, high])
+        asked, given = place[: len(i)], place[len(i) :]
+        least = np.full(len(keys), -np.inf)
+        np.maximum.at(least, given, np.r_[lower, -upper])
+        return least[asked]
 
     @cached_property
     def _intake(self) -> Floats:
-        """For each balance, the most |S| that the bus's shunt and branches can take."""
-        buses, branches, ends = self.network.buses, self.network.branches, self.ends
-        current = (ends.y.square().sqrt() * buses.vmax[ends.bus]).sums(ends.owner, len(ends.home)).upper
-        power = Ball.of(np.minimum(current, np.tile(branches.current, 2))) * buses.vmax[ends.home]
-        flows = Ball.of(np.minimum(power.upper, np.tile(branches.rating, 2))).sums(ends.home, len(buses))
-        return np.tile((flows + Ball.of(buses.shunt).square().sqrt() * Ball.of(buses.vmax).square()).upper, 2)
+        """For each balance, the most that the bus's shunt and branches can take or give."""
+        return np.tile(most_intake(self.network.buses, self.network.branches, self.ends), 2)
 
 
 def is_empty(limits: Floats) -> bool:

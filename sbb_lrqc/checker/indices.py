@@ -8,7 +8,8 @@ from sbb_lrqc.arrays import Ints
 
 def numbered(**counts: int) -> dict[str, Ints]:
     """The places of each kind of thing, when the kinds follow each other in this order."""
-    places, first = {}, 0
+    places: dict[str, Ints] = {}
+    first = 0
     for name, count in counts.items():
         places[name] = np.arange(first, first + count)
         first += count

@@ -4,7 +4,8 @@ That Lagrangian is a sum of terms, so it is at least the sum of their least valu
 positive sum shows that there is no feasible point.
 
 Each coordinate of a box belongs to one term. On a slice of that coordinate, this term's least value is found again and
-the others are kept. Cuts of voltages apply first, then those of angles, and then those of ratios.
+the others are kept. Cuts of voltages apply first, since they sharpen the rest, then those of angles, and then those of
+ratios.
 """
 
 from dataclasses import dataclass
@@ -13,44 +14,14 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.constraints import MONOMIALS, Coefficients, Constraints, Multipliers
+from sbb_lrqc.checker.constraints import Constraints
 from sbb_lrqc.checker.grid import Grid, is_empty
+from sbb_lrqc.checker.monomials import MONOMIALS, Coefficients
 from sbb_lrqc.checker.squares import Form, complete_squares
-from sbb_lrqc.checker.terms import Terms, coordinates
+from sbb_lrqc.checker.steps import Cuts, Step
+from sbb_lrqc.checker.terms import Terms
 
-
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """New limits. Each cuts a slice off the box, on which one of the Lagrangians must bound the cost."""
-
-    lagrangian: Ints
-    coordinate: Ints
-    side: Ints  # 0 for a lower limit, and 1 for an upper one
-    limit: Floats
-
-    def at(self, index: Ints | Bools) -> "Cuts":
-        return Cuts(self.lagrangian[index], self.coordinate[index], self.side[index], self.limit[index])
-
-    def applied(self, box: Floats) -> Floats:
-        box, lower = box.copy(), self.side == 0
-        np.maximum.at(box[0], self.coordinate[lower], self.limit[lower])
-        np.minimum.at(box[1], self.coordinate[~lower], self.limit[~lower])
-        return box
-
-    def slices(self, box: Floats) -> Floats:
-        """The range of each slice's coordinate. It is empty if the limit lies outside the box."""
-        low, high = box[:, self.coordinate]
-        return np.where(self.side == 0, [low, np.minimum(self.limit, high)], [np.maximum(self.limit, low), high])
-
-
-@dataclass(frozen=True, eq=False)
-class Step:
-    """Several Lagrangians on one box."""
-
-    multipliers: Multipliers
-    costed: Bools  # which of them include the cost
-    shared: Multipliers  # one column, which those with the cost have in addition to their own
-    cuts: Cuts
+_KINDS = [kind for kind in MONOMIALS if kind != "form"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,61 +31,119 @@ class Proven:
     box: Floats  # without the slices whose bound is enough
 
 
+@dataclass(frozen=True, eq=False)
+class _Bounded:
+    """Terms of one kind, with a row for each element and a column for each Lagrangian."""
+
+    kind: str
+    elements: Ints
+    coefficients: list[Ball]
+    least: Floats
+
+
 @np.errstate(all="ignore")
 def prove(constraints: Constraints, box: Floats, step: Step, enough: float) -> Proven:
-    grid, costed, cuts = constraints.grid, step.costed, step.cuts
-    slices = np.full(len(cuts.limit), np.inf)
+    """Bound the cost on the box and on each slice, and cut off the slices whose bound is `enough`."""
+    grid, cuts = constraints.grid, step.cuts
+    slices = np.full(len(cuts), np.inf)
     if is_empty(box):
-        return Proven(np.full(len(costed), np.inf), slices, box)
-    own, shared = constraints.less(step.multipliers), constraints.less(step.shared)
-    places = coordinates(grid)
+        return Proven(np.full(len(step.costed), np.inf), slices, box)
 
-    total, found = _least_form(grid, box, own, shared, costed), {}
-    for kind in (kind for kind in MONOMIALS if kind != "form"):
-        at = np.arange(len(grid.balance)) if kind == "output" else own.elements(kind)
-        if kind in places:
-            at = np.union1d(at, np.flatnonzero(np.isin(places[kind], cuts.coordinate)))
-        if len(rest := np.setdiff1d(shared.elements(kind), at)):
-            once = getattr(Terms(grid, box, rest, np.array(True)), kind)(*shared.of(kind, rest))
-            total += Ball.of(once).sum().only(costed)
-        if len(at):
-            coefficients = own.of(kind, at)
-            if len(shared.names):
-                coefficients = [a + b.only(costed) for a, b in zip(coefficients, shared.of(kind, at), strict=True)]
-            least = getattr(Terms(grid, box, at, costed), kind)(*coefficients)
-            total, found[kind] = total + Ball.of(least).sum(), (at, coefficients, least)
-
-    # On a slice, the term that owns its coordinate may be higher. Voltages go first, since they sharpen the rest.
-    for kind, owned in places.items():
-        chosen = np.flatnonzero(np.isin(cuts.coordinate, owned))
-        if len(chosen) and not is_empty(box):
-            (at, coefficients, least), these = found[kind], cuts.at(chosen)
-            elements, part, k = these.coordinate - owned[0], these.slices(box), these.lagrangian
-            place = at.searchsorted(elements), k
-            terms = Terms(grid, box, elements, costed[k], part)
-            higher = getattr(terms, kind)(*(each[place][:, None] for each in coefficients))[:, 0]
-            bounds = _bound(total[k] - least[place] + higher, costed[k])
-            slices[chosen] = np.where(part[0] > part[1], np.inf, bounds)
-            box = these.at(slices[chosen] >= enough).applied(box)
-    return Proven(_bound(total, costed), slices, box)
+    lagrangians = _Lagrangians(grid, constraints.less(step.multipliers), constraints.less(step.shared), step.costed)
+    total, terms = lagrangians.least(box, cuts)
+    for kind, places in grid.coordinates.items():
+        chosen = np.isin(cuts.coordinate, places)
+        if chosen.any() and not is_empty(box):
+            slices[chosen] = lagrangians.slice_bounds(box, cuts.at(chosen), total, terms[kind])
+            box = cuts.at(chosen & (slices >= enough)).applied(box)
+    return Proven(_cost_bound(total, step.costed), slices, box)
 
 
-def _bound(total: Ball, costed: Bools) -> Floats:
-    return np.where(costed, total.lower, np.where(total.lower > 0, np.inf, -np.inf))
+@dataclass(frozen=True, eq=False)
+class _Lagrangians:
+    """Each has its `own` coefficients. Those that are `costed` also have the cost and the `shared` ones."""
+
+    grid: Grid
+    own: Coefficients
+    shared: Coefficients
+    costed: Bools
+
+    def least(self, box: Floats, cuts: Cuts) -> tuple[Ball, dict[str, _Bounded]]:
+        """The sum of each Lagrangian's least terms, and the terms that were bounded for each Lagrangian apart."""
+        total = self._least_form(box)
+        terms = {}
+        for kind in _KINDS:
+            apart = self._apart(kind, cuts)
+            common = np.setdiff1d(self.shared.elements(kind), apart)
+            if len(common):
+                total += self._least_common(box, kind, common)
+            if len(apart):
+                terms[kind] = self._bounded(box, kind, apart)
+                total += Ball.of(terms[kind].least).sum()
+        return total, terms
+
+    def slice_bounds(self, box: Floats, cuts: Cuts, total: Ball, terms: _Bounded) -> Floats:
+        """On each slice: its Lagrangian's total, with the least value of the coordinate's term found again."""
+        elements = self.grid.coordinates[terms.kind].searchsorted(cuts.coordinate)
+        entry = terms.elements.searchsorted(elements), cuts.lagrangian
+        coefficients = [each[entry][:, None] for each in terms.coefficients]
+        costed, ranges = self.costed[cuts.lagrangian], cuts.slices(box)
+
+        on_box = terms.least[entry]
+        on_slice = Terms(self.grid, box, elements, costed, ranges).least(terms.kind, coefficients)[:, 0]
+        bounds = _cost_bound(total[cuts.lagrangian] - on_box + on_slice, costed)
+        empty = ranges[0] > ranges[1]
+        return np.where(empty, np.inf, bounds)
+
+    def _apart(self, kind: str, cuts: Cuts) -> Ints:
+        """The elements whose term is bounded for each Lagrangian: it may differ between them, or a cut needs it."""
+        if kind == "output":  # each has its cost, even without a multiplier
+            return np.arange(self.grid.outputs.shape[1])
+        if kind in self.grid.coordinates:
+            cut = np.flatnonzero(np.isin(self.grid.coordinates[kind], cuts.coordinate))
+            return np.union1d(self.own.elements(kind), cut)
+        return self.own.elements(kind)
+
+    def _bounded(self, box: Floats, kind: str, elements: Ints) -> _Bounded:
+        coefficients = self.own.of(kind, elements)
+        if len(self.shared.names):
+            both = zip(coefficients, self.shared.of(kind, elements), strict=True)
+            coefficients = [own + shared.only(self.costed) for own, shared in both]
+        least = Terms(self.grid, box, elements, self.costed).least(kind, coefficients)
+        return _Bounded(kind, elements, coefficients, least)
+
+    def _least_common(self, box: Floats, kind: str, elements: Ints) -> Ball:
+        """The sum of terms that have shared coefficients only. They are bounded once, for all the Lagrangians."""
+        least = Terms(self.grid, box, elements, np.array(True)).least(kind, self.shared.of(kind, elements))
+        return Ball.of(least).sum().only(self.costed)
+
+    def _least_form(self, box: Floats) -> Ball:
+        """The buses that only the shared multipliers reach are eliminated once, for all the Lagrangians."""
+        vm, buses = box[:, self.grid.coordinates["bus"]], len(self.grid.network.buses)
+        form, common = _hermitian(self.own, buses), Ball.of(0.0)
+        if len(self.shared.names):
+            reached = np.isin(np.arange(buses), np.divmod(form.keys, buses))
+            common, rest = complete_squares(_hermitian(self.shared, buses), vm, keep=reached)
+            form = _added(form, Form(rest.keys, rest.entries.only(self.costed)))
+        least, _ = complete_squares(form, vm, keep=np.zeros(buses, dtype=bool))
+        return common.only(self.costed) + least
 
 
-def _least_form(grid: Grid, box: Floats, own: Coefficients, shared: Coefficients, costed: Bools) -> Ball:
-    """The buses that only the shared multipliers reach are eliminated once, for all the Lagrangians."""
-    buses = len(grid.network.buses)
-    form, vm, constant = _form(own, buses), box[:, :buses], Ball.of(0.0)
-    if len(shared.names):
-        constant, rest = complete_squares(_form(shared, buses), vm, np.isin(np.arange(buses), divmod(form.keys, buses)))
-        keys, place = np.unique(np.r_[form.keys, rest.keys], return_inverse=True)
-        form = Form(keys, Ball.join([form.entries, rest.entries.only(costed)]).sums(place, len(keys)))
-    return constant.only(costed) + complete_squares(form, vm, np.zeros(buses, dtype=bool))[0]
+def _cost_bound(least: Ball, costed: Bools) -> Floats:
+    """What a Lagrangian's least value proves. Without the cost, it is at most 0 at every feasible point."""
+    without_cost = np.where(least.lower > 0, np.inf, -np.inf)
+    return np.where(costed, least.lower, without_cost)
 
 
-def _form(coefficients: Coefficients, buses: int) -> Form:
+def _hermitian(coefficients: Coefficients, buses: int) -> Form:
+    """a Re(u) + b Im(u) = H_ij u + conj(H_ij u) for u = v_i conj(v_j), with H_ij = (a − jb) / 2. And H_ii = a."""
     keys = coefficients.elements("form")
-    (re, im), diagonal = coefficients.of("form", keys), (keys % (buses + 1) == 0)[:, None]
-    return Form(keys, (re + im.only(~diagonal) * -1j) * np.where(diagonal, 1.0, 0.5))
+    i, j = np.divmod(keys, buses)
+    diagonal = (i == j)[:, None]
+    a, b = coefficients.of("form", keys)
+    return Form(keys, (a + b.only(~diagonal) * -1j) * np.where(diagonal, 1.0, 0.5))
+
+
+def _added(first: Form, second: Form) -> Form:
+    keys, place = np.unique(np.r_[first.keys, second.keys], return_inverse=True)
+    return Form(keys, Ball.join([first.entries, second.entries]).sums(place, len(keys)))

@@ -1,10 +1,10 @@
 """Limits on the outputs [pg, qg] within which an optimum lies. A bound needs finite ones, and a case may give none."""
 
 import numpy as np
-from scipy import sparse
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Floats
 from sbb_lrqc.checker.balls import Ball
+from sbb_lrqc.checker.indices import pairs_within
 from sbb_lrqc.checker.minima import least_linear
 from sbb_lrqc.checker.trade import balances, without_trade
 from sbb_lrqc.network.model import HUGE_OUTPUT, Network
@@ -17,32 +17,30 @@ def narrowed(network: Network, limits: Floats, need: Floats) -> Floats:
     For each feasible point, one with the same voltages and no greater cost remains. Limits may cross if there is none.
     """
     limits = _implied(network, limits, need)
-    return _implied(network, without_trade(network, limits, abs(need).max(axis=0)), need)
+    limits = without_trade(network, limits, abs(need).max(axis=0))
+    return _implied(network, limits, need)
 
 
 def pooled(network: Network) -> Floats:
     """The outputs' own limits. Those of one balance that differ in nothing else hand their ranges to the first."""
-    count, costs = len(network.generators), network.polynomials
-    coupled, lines = network.couplings.generator, network.dclines
-    tied = np.r_[network.segments.output, coupled, coupled + count, lines.source, lines.target]
-    tied = np.r_[tied, np.flatnonzero(costs.quadratic)]
-    kind = np.array([balances(network), costs.linear, np.zeros(2 * count)])
-    kind[2, tied] = 1 + tied
-    _, first, pool = np.unique(kind, axis=1, return_index=True, return_inverse=True)
-    low, high = (
-        Ball.of(x).sums(first[pool.ravel()], 2 * count) for x in (network.generators.lower, network.generators.upper)
-    )
+    generators, costs, lines = network.generators, network.polynomials, network.dclines
+    count = 2 * len(generators)
+    coupled = np.r_[network.couplings.generator, network.couplings.generator + len(generators)]
+    curved = np.r_[network.segments.output, np.flatnonzero(costs.quadratic)]
+    special = np.r_[curved, coupled, lines.source, lines.target]
+    mark = np.zeros(count)
+    mark[special] = 1 + special  # so that each of these differs from all others
+
+    traits = np.array([balances(network), costs.linear, mark])
+    _, first, pool = np.unique(traits, axis=1, return_index=True, return_inverse=True)
+    heir = first[pool.ravel()]
+    low = Ball.of(generators.lower).sums(heir, count)
+    high = Ball.of(generators.upper).sums(heir, count)
     return np.array([low.lower, high.upper])
 
 
-def same(group: Ints) -> tuple[Ints, Ints]:
-    """All ordered pairs of places that are in one group."""
-    count = len(group)
-    member = sparse.csr_array((np.ones(count), (np.arange(count), group)), shape=(count, group.max(initial=0) + 1))
-    return (member @ member.T).nonzero()
-
-
 def within(limits: Floats, low: Ball, high: Ball) -> Floats:
+    """What is left of the limits between `low` and `high`."""
     return np.array([np.maximum(limits[0], low.lower), np.minimum(limits[1], high.upper)])
 
 
@@ -50,7 +48,9 @@ def _implied(network: Network, limits: Floats, need: Floats) -> Floats:
     """What the linear constraints leave of the limits. Each round carries them across one more DC line."""
     for _ in range(1 + len(network.dclines)):
         before = limits
-        limits = _by_balance(network, _across_dclines(network, _by_coupling(network, limits)), need)
+        limits = _by_coupling(network, limits)
+        limits = _across_dclines(network, limits)
+        limits = _by_balance(network, limits, need)
         if (limits == before).all():
             break
     return _across_dclines(network, limits)
@@ -59,14 +59,16 @@ def _implied(network: Network, limits: Floats, need: Floats) -> Floats:
 def _by_balance(network: Network, limits: Floats, need: Floats) -> Floats:
     """An output is its balance's total less the others."""
     balance = balances(network)
-    this, other = same(balance)
-    this, other = this[this != other], other[this != other]
-    least, most = (Ball.of(limit[other]).sums(this, len(balance)) for limit in limits)
-    return within(limits, need[0, balance] - most, need[1, balance] - least)
+    this, other = pairs_within(balance)
+    distinct = this != other
+    this, other = this[distinct], other[distinct]
+    others_least = Ball.of(limits[0, other]).sums(this, len(balance))
+    others_most = Ball.of(limits[1, other]).sums(this, len(balance))
+    return within(limits, need[0, balance] - others_most, need[1, balance] - others_least)
 
 
 def _across_dclines(network: Network, limits: Floats) -> Floats:
-    """pg_to = −((1 − loss1) pg_from + loss0)."""
+    """pg_to = −((1 − loss1) pg_from + loss0). Each end falls as the other rises, so lower and upper change places."""
     lines, limits = network.dclines, limits.copy()
     kept = 1 - Ball.of(lines.loss1)
     arriving = -(limits[:, lines.source] * kept + lines.loss0)
@@ -83,7 +85,8 @@ def _by_coupling(network: Network, limits: Floats) -> Floats:
     for x, a, y, b in ((pg, couplings.p, qg, couplings.q), (qg, couplings.q, pg, couplings.p)):
         room = couplings.upper - Ball.of(least_linear(Ball.of(b), *limits[:, y]))
         most = (room * Ball.of(abs(a)).inverse()).upper
-        rises, falls = (a > 0) & (limits[1, x] >= HUGE_OUTPUT), (a < 0) & (limits[0, x] <= -HUGE_OUTPUT)
-        np.minimum.at(limits[1], x[rises], most[rises])
-        np.maximum.at(limits[0], x[falls], -most[falls])
+        caps = (a > 0) & (limits[1, x] >= HUGE_OUTPUT)
+        floors = (a < 0) & (limits[0, x] <= -HUGE_OUTPUT)
+        np.minimum.at(limits[1], x[caps], most[caps])
+        np.maximum.at(limits[0], x[floors], -most[floors])
     return limits

@@ -127,12 +127,14 @@ def _newton(equations: Equations, x: Floats, margin: float, district: Ints) -> G
 
 def _districts(equations: Equations) -> Ints:
     """Of each entry of z. The variables and the two balances of a bus have its district, and other rows have none."""
-    network = equations.network
+    network, columns, rows = equations.network, equations.columns, equations.rows
     of_bus = districts(network)
-    of_generator = of_bus[network.generators.bus]
+    of_variable = np.full(equations.variable_count, BORDER)
+    of_variable[columns["vm"]] = of_variable[columns["va"]] = of_bus
+    of_variable[columns["pg"]] = of_variable[columns["qg"]] = of_bus[network.generators.bus]
     of_row = np.full(equations.row_count, BORDER)
-    of_row[: 2 * len(of_bus)] = np.tile(of_bus, 2)
-    return np.r_[of_bus, of_bus, of_generator, of_generator, of_row]
+    of_row[rows["P"]] = of_row[rows["Q"]] = of_bus
+    return np.r_[of_variable, of_row]
 
 
 def _room(z: Floats, bounds: Floats) -> Floats:

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from sbb_lrqc.arrays import Floats, Ints
-from sbb_lrqc.checker.constraints import Constraints
+from sbb_lrqc.checker.constraints import Constraints, Multipliers
 from sbb_lrqc.checker.grid import Grid, is_empty
-from sbb_lrqc.checker.lagrangian import Step, prove
+from sbb_lrqc.checker.lagrangian import prove
 from sbb_lrqc.checker.records import Record, damaged, field, integers, step_of
+from sbb_lrqc.checker.steps import Step
 from sbb_lrqc.network.model import Network
 
 MOST_PAIRS = 100  # for each bus or branch
+MOST_CUTS = 4  # in one step, for each coordinate
 DEEPEST = 10_000  # boxes that may wait at once
 
 
@@ -21,85 +24,137 @@ class Rejection(Exception):
     """The certificate is readable, but it does not prove what it claims."""
 
 
+class _Open(NamedTuple):
+    box: Floats
+    bound: float  # on the cost of its feasible points
+
+
 def lower_bound(network: Network, header: Record, steps: Iterable[Record]) -> float:
     """What the steps prove; inf if no point is feasible."""
-    return _follow(Constraints(_grid(network, header)), field(header, "claim", float), steps)
-
-
-def _follow(constraints: Constraints, claim: float, records: Iterable[Record]) -> float:
-    """The least bound of all that the proof closes or cuts off. Each of them must reach the claim."""
-    boxes = [(constraints.grid.box, -math.inf)]  # the open ones, with their bounds; a step is about the last
-    least = math.inf
-    for number, record in enumerate(records, 1):
-        kind = field(record, "kind", str)
-        try:
-            _require(bool(boxes), "no box is open")
-            box, bound = boxes.pop()
-            if kind == "bound":
-                proven = prove(constraints, box, _admitted(constraints, step_of(record)), claim)
-                least = min(least, _reaching(claim, proven.slices.min(initial=math.inf), "a slice that it cuts off"))
-                boxes.append((proven.box, max(bound, proven.bounds.max())))
-            elif kind == "split":
-                _require(len(boxes) < DEEPEST, f"more than {DEEPEST} boxes are open")
-                below, above = halves(box, field(record, "coordinate", int), field(record, "value", float))
-                boxes += [(above, bound), (below, bound)]
-            elif kind == "close":
-                least = min(least, _reaching(claim, math.inf if is_empty(box) else bound, "the box"))
-            else:
-                raise damaged(f"step {number} is of an unknown kind")
-        except Rejection as cause:
-            raise Rejection(f"Step {number} ({kind}) fails: {cause}.") from None
-    _require(not boxes, f"The proof ends with {len(boxes)} of its boxes still open.")
-    return float(least)
+    proof = _Proof(Constraints(_grid(network, header)), field(header, "claim", float))
+    for number, record in enumerate(steps, 1):
+        proof.follow(number, record)
+    _require(not proof.open, f"The proof ends with {len(proof.open)} of its boxes still open.")
+    return float(proof.least)
 
 
 def halves(box: Floats, coordinate: int, value: float) -> tuple[Floats, Floats]:
+    """The parts below and above the value. Together they are the box, even if the value lies outside it."""
     _require(0 <= coordinate < box.shape[1] and math.isfinite(value), "it has no such coordinate or value")
     below, above = box.copy(), box.copy()
-    below[1, coordinate], above[0, coordinate] = min(box[1, coordinate], value), max(box[0, coordinate], value)
+    below[1, coordinate] = min(box[1, coordinate], value)
+    above[0, coordinate] = max(box[0, coordinate], value)
     return below, above
 
 
-def _reaching(claim: float, bound: float, what: str) -> float:
-    _require(bound >= claim, f"{what} is bounded by {bound:.12g}, and the claim is {claim:.12g}")
-    return bound
+class _Proof:
+    """After each step, every feasible point lies in an open box or costs at least `least`, which reaches the claim."""
+
+    def __init__(self, constraints: Constraints, claim: float) -> None:
+        self._constraints, self._claim = constraints, claim
+        self.open = [_Open(constraints.grid.box, -math.inf)]  # a step is about the last
+        self.least = math.inf
+
+    def follow(self, number: int, record: Record) -> None:
+        kind = field(record, "kind", str)
+        try:
+            _require(bool(self.open), "no box is open")
+            top = self.open.pop()
+            match kind:
+                case "bound":
+                    self._bound(top, step_of(record))
+                case "split":
+                    self._split(top, record)
+                case "close":
+                    self._close(top)
+                case _:
+                    raise damaged(f"step {number} is of an unknown kind")
+        except Rejection as cause:
+            raise Rejection(f"Step {number} ({kind}) fails: {cause}.") from None
+
+    def _bound(self, top: _Open, step: Step) -> None:
+        """The slices go, and the rest of the box keeps the best bound that it has had."""
+        _admit_multipliers(step.multipliers, self._constraints)
+        _admit_multipliers(step.shared, self._constraints)
+        _admit_cuts(step, top.box.shape[1])
+        proven = prove(self._constraints, top.box, step, self._claim)
+        self._discard("a slice that it cuts off", proven.slices.min(initial=math.inf))
+        self.open.append(_Open(proven.box, max(top.bound, proven.bounds.max())))
+
+    def _split(self, top: _Open, record: Record) -> None:
+        """Both halves inherit the bound."""
+        _require(len(self.open) < DEEPEST, f"more than {DEEPEST} boxes are open")
+        below, above = halves(top.box, field(record, "coordinate", int), field(record, "value", float))
+        self.open += [_Open(above, top.bound), _Open(below, top.bound)]
+
+    def _close(self, top: _Open) -> None:
+        self._discard("the box", math.inf if is_empty(top.box) else top.bound)
+
+    def _discard(self, what: str, bound: float) -> None:
+        """A part of a box may go only if its bound reaches the claim."""
+        _require(bound >= self._claim, f"{what} is bounded by {bound:.12g}, and the claim is {self._claim:.12g}")
+        self.least = min(self.least, bound)
 
 
-def _admitted(constraints: Constraints, step: Step) -> Step:
-    for each in (step.multipliers, step.shared):
-        _require(_among(each.rows, constraints.count), "it names a constraint that does not exist")
-        _require(bool((np.diff(each.rows) > 0).all()), "its constraints are not in rising order")
-        _require(bool(np.isfinite(each.values).all()), "a multiplier is not finite")
-        _require(
-            bool((each.values[constraints.signed[each.rows]] >= 0).all()), "an inequality's multiplier is negative"
-        )
-    cuts, coordinates = step.cuts, constraints.grid.box.shape[1]
-    named = _among(cuts.lagrangian, len(step.costed)) and _among(cuts.coordinate, coordinates) and _among(cuts.side, 2)
-    _require(named and len(cuts.limit) <= 4 * coordinates, "it cuts a limit that does not exist")
+def _admit_multipliers(multipliers: Multipliers, constraints: Constraints) -> None:
+    rows, values = multipliers.rows, multipliers.values
+    _require(_among(rows, constraints.count), "it names a constraint that does not exist")
+    _require((np.diff(rows) > 0).all(), "its constraints are not in rising order")
+    _require(np.isfinite(values).all(), "a multiplier is not finite")
+    of_inequalities = values[constraints.signed[rows]]
+    _require((of_inequalities >= 0).all(), "an inequality's multiplier is negative")
+
+
+def _admit_cuts(step: Step, coordinates: int) -> None:
+    cuts, unknown = step.cuts, "it cuts a limit that does not exist"
+    _require(_among(cuts.lagrangian, len(step.costed)), unknown)
+    _require(_among(cuts.coordinate, coordinates), unknown)
+    _require(_among(cuts.side, 2), unknown)
+    _require(len(cuts) <= MOST_CUTS * coordinates, unknown)
     _require(not np.isnan(cuts.limit).any(), "a new limit is not a number")
-    return step
 
 
 def _grid(network: Network, header: Record) -> Grid:
-    buses, i, walked = len(network.buses), integers(header, "pair_i"), integers(header, "loop_pair")
-    pairs, most = np.array([i, integers(header, "pair_j", len(i))]), MOST_PAIRS * (buses + len(network.branches))
-    loop, sign = integers(header, "loop", len(walked)), integers(header, "loop_sign", len(walked))
-    _require(len(i) <= most and _among(pairs, buses), "The header has too many pairs, or one of unknown buses.")
-    _require(_among(loop, len(i)) and _among(walked, len(i)), "The header has a loop of unknown pairs.")
-    loops = sparse.csr_array((sign, (loop, walked)), shape=(loop.max(initial=-1) + 1, len(i)))
-    places = np.tile(np.arange(len(i)), 2), pairs.ravel()
-    incidence = sparse.csr_array((np.repeat([1, -1], len(i)), places), shape=(len(i), buses))
-    closed = np.isin(loops.data, (-1, 1)).all() and not (loops @ incidence).count_nonzero()
-    _require(bool(closed), "The header has a loop that is not closed.")
-    early = field(header, "early_loops", int) if "early_loops" in header else loops.shape[0]
-    _require(0 <= early <= loops.shape[0], "The header counts loops that it does not have.")
+    """A proof may name any pairs of buses, and any closed walks over them."""
+    pairs = _pairs(network, header)
+    loops = _loops(header, pairs.shape[1])
+    _require(_are_closed(loops, pairs, len(network.buses)), "The header has a loop that is not closed.")
+    count = loops.shape[0]
+    early = field(header, "early_loops", int) if "early_loops" in header else count  # format 1 has no others
+    _require(0 <= early <= count, "The header counts loops that it does not have.")
     return Grid(network, pairs, loops.astype(float), early)
+
+
+def _pairs(network: Network, header: Record) -> Ints:
+    i = integers(header, "pair_i")
+    pairs = np.array([i, integers(header, "pair_j", len(i))])
+    few = len(i) <= MOST_PAIRS * (len(network.buses) + len(network.branches))
+    _require(few and _among(pairs, len(network.buses)), "The header has too many pairs, or one of unknown buses.")
+    return pairs
+
+
+def _loops(header: Record, pairs: int) -> sparse.csr_array:
+    """A row for each loop and a column for each pair. There are no more loops than pairs."""
+    pair = integers(header, "loop_pair")
+    loop = integers(header, "loop", len(pair))
+    sign = integers(header, "loop_sign", len(pair))
+    _require(_among(loop, pairs) and _among(pair, pairs), "The header has a loop of unknown pairs.")
+    return sparse.csr_array((sign, (loop, pair)), shape=(loop.max(initial=-1) + 1, pairs))
+
+
+def _are_closed(loops: sparse.csr_array, pairs: Ints, buses: int) -> bool:
+    """Each walks a pair at most once, and leaves every bus as often as it enters it. So its bus angles cancel."""
+    count = pairs.shape[1]
+    rows, signs = np.tile(np.arange(count), 2), np.repeat([1, -1], count)
+    incidence = sparse.csr_array((signs, (rows, pairs.ravel())), shape=(count, buses))  # +1 at i, and −1 at j
+    single_steps = np.isin(loops.data, (-1, 1)).all()
+    return bool(single_steps and not (loops @ incidence).count_nonzero())
 
 
 def _among(numbers: Ints, count: int) -> bool:
     return bool(((numbers >= 0) & (numbers < count)).all())
 
 
-def _require(holds: bool, otherwise: str) -> None:
+def _require(holds: bool | np.bool_, otherwise: str) -> None:
     if not holds:
         raise Rejection(otherwise)

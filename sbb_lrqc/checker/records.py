@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sbb_lrqc.checker.constraints import Multipliers
-from sbb_lrqc.checker.lagrangian import Cuts, Step
+from sbb_lrqc.checker.steps import Cuts, Step
 from sbb_lrqc.errors import InputError
 
 TITLE, VERSION = b"sbb-lrqc certificate ", b"2\n"
@@ -47,7 +47,8 @@ def read_records(stream: BinaryIO) -> Iterator[Record]:
 
 def read_record(stream: BinaryIO) -> Record:
     place = stream.tell()
-    length, checksum = FRAME.unpack(stream.read(FRAME.size).ljust(FRAME.size, b"\xff"))
+    frame = stream.read(FRAME.size).ljust(FRAME.size, b"\xff")  # a frame that is cut short then fails below
+    length, checksum = FRAME.unpack(frame)
     if length <= LARGEST_RECORD and zlib.crc32(content := stream.read(length)) == checksum:
         try:
             record = msgpack.unpackb(content, max_array_len=2, max_map_len=16)
@@ -59,17 +60,12 @@ def read_record(stream: BinaryIO) -> Record:
 
 
 def step_of(record: Record) -> Step:
-    rows, shared, costed = integers(record, "rows"), integers(record, "shared_rows"), integers(record, "costed")
+    costed = integers(record, "costed") != 0
     if not 0 < len(costed) <= MOST_LAGRANGIANS:
         raise damaged(f"a step must have 1 to {MOST_LAGRANGIANS} Lagrangians")
-    limit = reals(record, "limit")
-    lagrangian, coordinate, side = (integers(record, name, len(limit)) for name in ("lagrangian", "coordinate", "side"))
-    return Step(
-        Multipliers(rows, reals(record, "values", len(rows) * len(costed)).reshape(len(rows), len(costed))),
-        costed != 0,
-        Multipliers(shared, reals(record, "shared_values", len(shared))[:, None]),
-        Cuts(lagrangian, coordinate, side, limit),
-    )
+    own = _multipliers(record, "rows", "values", len(costed))
+    shared = _multipliers(record, "shared_rows", "shared_values", 1)
+    return Step(own, costed, shared, _cuts(record))
 
 
 def field(record: Record, name: str, kind: type) -> Any:
@@ -88,6 +84,18 @@ def reals(record: Record, name: str, count: int | None = None) -> NDArray[Any]:
 
 def damaged(cause: str) -> InputError:
     return InputError(f"the certificate is damaged: {cause}")
+
+
+def _multipliers(record: Record, rows_name: str, values_name: str, lagrangians: int) -> Multipliers:
+    rows = integers(record, rows_name)
+    values = reals(record, values_name, len(rows) * lagrangians)
+    return Multipliers(rows, values.reshape(len(rows), lagrangians))
+
+
+def _cuts(record: Record) -> Cuts:
+    limit = reals(record, "limit")
+    lagrangian, coordinate, side = (integers(record, name, len(limit)) for name in ("lagrangian", "coordinate", "side"))
+    return Cuts(lagrangian, coordinate, side, limit)
 
 
 def _array(record: Record, name: str, types: tuple[str, ...], count: int | None) -> NDArray[Any]:

@@ -39,8 +39,10 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
     if header.get("point") is None:
         return Verdict(lower_bound(network, header, records))
 
-    equations, x = Equations(network), _vector(network, field(header, "point", dict))
-    violation, cost = equations.violation(x), equations.cost(Ball.of(x))
+    equations = Equations(network)
+    x = equations.vector(_point(network, field(header, "point", dict)))
+    violation = equations.violation(x)
+    cost = equations.cost(Ball.of(x))
     if not violation <= FEASIBILITY_TOLERANCE + _resolution(network):
         raise Rejection(f"The header's point breaks a constraint by up to {violation:.3g}.")
     lower = lower_bound(network, header, records)
@@ -49,7 +51,8 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
     box = exact_point(equations, x) if exact and lower < math.inf else None
     if box is None:
         return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, equations.point(x))
-    if (upper := equations.cost(box)) < lower:
+    upper = equations.cost(box)
+    if upper < lower:
         raise AssertionError(f"the checker has proven an upper bound of {upper!r} and a lower bound of {lower!r}")
     return Verdict(lower, upper, equations.point(box.mid), exact=True, objection=objection)
 
@@ -57,8 +60,11 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
 @np.errstate(all="ignore")
 def exact_point(equations: Equations, x: Floats) -> Ball | None:
     """A box near x that is proven to hold an exactly feasible point, if one is found."""
-    boxes = (enclose(equations, guess) for guess in guesses(equations, x))
-    return next((box for box in boxes if box is not None and equations.cost(box) < math.inf), None)
+    for guess in guesses(equations, x):
+        box = enclose(equations, guess)
+        if box is not None and equations.cost(box) < math.inf:
+            return box
+    return None
 
 
 def _objection(violation: float, cost: float, lower: float) -> str | None:
@@ -83,11 +89,12 @@ def _resolution(network: Network) -> float:
     A point that is off by so little is not the certificate's fault, and does not spoil its lower bound.
     """
     branches = network.branches
-    stiffness = np.bincount(np.r_[branches.source, branches.target], np.tile(1 / abs(branches.impedance), 2))
+    admittance = np.tile(1 / abs(branches.impedance), 2)
+    stiffness = np.bincount(np.r_[branches.source, branches.target], admittance)  # Σ 1 / |z| at each bus
     return 4 * EPS * float(stiffness.max(initial=0.0))
 
 
-def _vector(network: Network, record: Record) -> Floats:
-    voltages = [reals(record, name, len(network.buses)) for name in ("vm", "va")]
-    outputs = [reals(record, name, len(network.generators)) for name in ("pg", "qg")]
-    return np.concatenate([*voltages, *outputs])
+def _point(network: Network, record: Record) -> OperatingPoint:
+    vm, va = (reals(record, name, len(network.buses)) for name in ("vm", "va"))
+    pg, qg = (reals(record, name, len(network.generators)) for name in ("pg", "qg"))
+    return OperatingPoint(vm, va, pg, qg)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sbb_lrqc.certificate.outline import Entry, Node, Outline
-from sbb_lrqc.checker.lagrangian import Cuts
+from sbb_lrqc.checker.steps import Cuts
 
 BOX = np.array([[0.0], [1.0]])
 

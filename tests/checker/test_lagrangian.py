@@ -8,7 +8,8 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.certificate.witness import Witness
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.constraints import MONOMIALS, Constraints, Multipliers
+from sbb_lrqc.checker.constraints import Constraints, Multipliers
+from sbb_lrqc.checker.monomials import MONOMIALS
 from sbb_lrqc.checker.terms import Terms
 from sbb_lrqc.network.model import Couplings
 from sbb_lrqc.network.point import branch_flows, cost
@@ -87,7 +88,7 @@ def test_no_term_is_bounded_above_its_value_at_a_point_of_the_box(seed, wild):
             slopes = rng.normal(size=(*x.shape[:2], 200)) * rng.choice([0, 1, 30], (len(x), 1, 200)) * (x != 0)
             slopes[5:] *= kind != "angle" or seed % 2  # an angle term without θ takes a shorter way
             slopes[6:, :, :100] = 0  # and so does a bus's without P²
-            least = getattr(Terms(grid, limits, np.arange(x.shape[1]), costed), kind)(*map(Ball.of, slopes))
+            least = Terms(grid, limits, np.arange(x.shape[1]), costed).least(kind, list(map(Ball.of, slopes)))
             value = (slopes * x).sum(axis=0)
             if kind == "output":
                 least, value = least.sum(axis=0), value.sum(axis=0) + costed * cost(network, point)

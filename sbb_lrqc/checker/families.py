@@ -1,0 +1,190 @@
+"""The constraints that may have a multiplier. Each holds at every feasible point, and is linear in the monomials.
+
+Their order is part of the certificate's format. A bus injects the power P + jQ and the current I, and a branch end e
+takes P_e + jQ_e and I_e.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from sbb_lrqc.arrays import Ints
+from sbb_lrqc.checker.balls import TURN, Ball
+from sbb_lrqc.checker.currents import Currents
+from sbb_lrqc.checker.grid import Grid
+from sbb_lrqc.checker.indices import pairs_within
+
+
+class Part(NamedTuple):
+    """In each of `rows`, a coefficient times a monomial of one element's term."""
+
+    rows: Ints
+    kind: str
+    monomial: str
+    elements: Ints
+    coefficient: Any  # numbers or balls: one for each row, or one for all
+
+
+class Family(NamedTuple):
+    """Each of its rows is the sum of its parts."""
+
+    name: str
+    size: int
+    relation: Literal["= 0", "≥ 0"]
+    parts: list[Part]
+
+
+def families(grid: Grid) -> Iterator[Family]:
+    """In the order of their numbers."""
+    loops = np.arange(grid.loops.shape[0])
+    for power in ("P", "Q"):
+        yield _supply(grid, power)
+        yield _power(grid, f"injection_{power}", "bus", power, grid.injected)
+        yield _power(grid, f"flow_{power}", "end", power, grid.ends)
+    yield _bus_current(grid)
+    yield _rated_current(grid)
+    yield _ampacity(grid)
+    yield _coupling(grid, "coupling_lower", 1, grid.network.couplings.lower)
+    yield _coupling(grid, "coupling_upper", -1, grid.network.couplings.upper)
+    yield _dcline(grid)
+    yield _segment(grid)
+    yield _loop(grid, "loop", loops[: grid.early_loops])
+    yield from _identities(grid)
+    # Format 2 added these. They come last, so that the steps of format 1 keep their numbers.
+    yield _loop(grid, "late_loop", loops[grid.early_loops :])
+    yield _supply_square(grid)
+
+
+def _supply(grid: Grid, power: str) -> Family:
+    """Σ pg − demand − P = 0 at each bus, or the same for Q."""
+    buses, generators = grid.network.buses, grid.network.generators
+    outputs = np.arange(len(generators)) + (0 if power == "P" else len(generators))
+    demand = buses.demand.real if power == "P" else buses.demand.imag
+    supplied = Part(generators.bus, "output", "x", outputs, 1.0)
+    injected = _each("bus", power, np.arange(len(buses)), -1.0)
+    return Family(f"supply_{power}", len(buses), "= 0", [supplied, _constant(-demand), injected])
+
+
+def _power(grid: Grid, name: str, kind: str, power: str, currents: Currents) -> Family:
+    """P − Re(v conj I) = 0 for each bus or end, or Q − Re(−j v conj I) = 0. Here v conj I = Σ conj(y_k) v conj(v_k)."""
+    count = len(currents.home)
+    turn = 1 if power == "P" else -1j
+    home = currents.home[currents.owner]
+    less_power = _in_form(grid, currents.owner, home, currents.bus, currents.y.conj() * -turn)
+    return Family(name, count, "= 0", [_each(kind, power, np.arange(count)), *less_power])
+
+
+def _bus_current(grid: Grid) -> Family:
+    """(P² + Q²) / w − |I|² ≥ 0 at each bus, since |S| = V |I|."""
+    buses = np.arange(len(grid.network.buses))
+    return Family("bus_current", len(buses), "≥ 0", [_each("bus", "SS/w", buses), *_less_square(grid, grid.injected)])
+
+
+def _rated_current(grid: Grid) -> Family:
+    """rating² / w − |I_e|² ≥ 0 at each end, since V |I_e| ≤ rating."""
+    rating = Ball.of(np.tile(grid.network.branches.rating, 2))
+    allowed = _each("bus", "1/w", grid.ends.home, rating.square())
+    return Family("rated_current", len(grid.ends.home), "≥ 0", [allowed, *_less_square(grid, grid.ends)])
+
+
+def _ampacity(grid: Grid) -> Family:
+    """limit² − |I_e|² ≥ 0 at each end."""
+    limit = Ball.of(np.tile(grid.network.branches.current, 2))
+    return Family("ampacity", len(grid.ends.home), "≥ 0", [_constant(limit.square()), *_less_square(grid, grid.ends)])
+
+
+def _coupling(grid: Grid, name: str, sign: int, limit: Any) -> Family:
+    """sign · (p · pg + q · qg − limit) ≥ 0 for each line of a capability curve or power factor."""
+    couplings = grid.network.couplings
+    pg = _each("output", "x", couplings.generator, sign * couplings.p)
+    qg = _each("output", "x", couplings.generator + len(grid.network.generators), sign * couplings.q)
+    return Family(name, len(couplings), "≥ 0", [pg, qg, _constant(-sign * limit)])
+
+
+def _dcline(grid: Grid) -> Family:
+    """pg_to + (1 − loss1) pg_from + loss0 = 0 for each DC line."""
+    lines = grid.network.dclines
+    at_to = _each("output", "x", lines.target)
+    at_from = _each("output", "x", lines.source, 1 - Ball.of(lines.loss1))
+    return Family("dcline", len(lines), "= 0", [at_to, at_from, _constant(lines.loss0)])
+
+
+def _segment(grid: Grid) -> Family:
+    """height − slope · output − intercept ≥ 0 for each piece of a cost curve."""
+    segments = grid.network.segments
+    height = _each("output", "height", segments.output)
+    output = _each("output", "x", segments.output, -segments.slope)
+    return Family("segment", len(segments), "≥ 0", [height, output, _constant(-segments.intercept)])
+
+
+def _loop(grid: Grid, name: str, loops: Ints) -> Family:
+    """Σ ±θ − 2π · turns = 0 round each of these loops."""
+    steps = grid.loops[loops].tocoo()
+    angles = Part(steps.row, "angle", "θ", steps.col, steps.data)
+    return Family(name, len(loops), "= 0", [angles, _each("loop", "turns", loops, -TURN)])
+
+
+def _identities(grid: Grid) -> Iterator[Family]:
+    """original − copy = 0, for two terms' copies of one monomial. A multiplier moves that much into the copy's term.
+
+    That is how a certificate gets the strength of the solver's cuts and envelopes without naming any.
+    """
+    i, j = grid.pairs
+    buses, pairs = np.arange(len(grid.network.buses)), np.arange(len(i))
+
+    def copy(kind: str, monomial: str, elements: Ints, original: list[Part]) -> Family:
+        return Family(f"{kind}_{monomial}", len(elements), "= 0", [*original, _each(kind, monomial, elements, -1.0)])
+
+    yield copy("bus", "w", buses, _in_form(grid, buses, buses, buses, 1.0))  # w = v conj(v)
+    yield copy("angle", "c", pairs, _in_form(grid, pairs, i, j, 1.0))  # V_i V_j cos θ = Re(v_i conj(v_j))
+    yield copy("angle", "s", pairs, _in_form(grid, pairs, i, j, -1j))  # V_i V_j sin θ = Re(−j v_i conj(v_j))
+    yield copy("angle", "Vi", pairs, [_each("bus", "V", i)])
+    yield copy("angle", "Vj", pairs, [_each("bus", "V", j)])
+    yield copy("ratio", "wi", pairs, [_each("bus", "w", i)])
+    yield copy("ratio", "wj", pairs, [_each("bus", "w", j)])
+    yield copy("ratio", "ViVj", pairs, [_each("angle", "ViVj", pairs)])
+
+
+def _supply_square(grid: Grid) -> Family:
+    """pg² − P² − 2 demand · P − demand² ≥ 0 for a generator that is alone at its bus, since pg = P + demand."""
+    bus = grid.network.generators.bus[grid.alone]
+    demand = Ball.of(grid.demand[bus])
+    parts = [
+        _each("output", "xx", grid.alone),
+        _each("bus", "PP", bus, -1.0),
+        _each("bus", "P", bus, demand * -2.0),
+        _constant(-demand.square()),
+    ]
+    return Family("supply_square", len(bus), "≥ 0", parts)
+
+
+def _each(kind: str, monomial: str, elements: Ints, coefficient: Any = 1.0) -> Part:
+    """Row k has a monomial of elements[k]."""
+    return Part(np.arange(len(elements)), kind, monomial, elements, coefficient)
+
+
+def _constant(values: Any) -> Part:
+    """Row k has values[k]."""
+    count = len(Ball.of(values).mid)
+    return _each("constant", "1", np.zeros(count, dtype=int), values)
+
+
+def _in_form(grid: Grid, rows: Ints, a: Ints, b: Ints, factor: Any) -> list[Part]:
+    """Re(factor · v_a conj(v_b)) = Re(factor) · re ∓ Im(factor) · im.
+
+    Here re + j im is v_i conj(v_j) for the same buses with i ≤ j. The sign is − for a < b. For a = b, im is 0.
+    """
+    keys = grid.key(np.minimum(a, b), np.maximum(a, b))
+    factor = Ball.of(factor)
+    return [
+        Part(rows, "form", "re", keys, factor.real),
+        Part(rows, "form", "im", keys, factor.imag * np.sign(a - b)),
+    ]
+
+
+def _less_square(grid: Grid, currents: Currents) -> list[Part]:
+    """−|I|² = −Σ y_a conj(y_b) v_a conj(v_b), over all pairs of terms a and b of each current."""
+    a, b = pairs_within(currents.owner)
+    factor = -currents.y[a] * currents.y[b].conj()
+    return _in_form(grid, currents.owner[a], currents.bus[a], currents.bus[b], factor)
