@@ -16,7 +16,7 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 
 EPS = 2.0**-51  # no operation has a greater relative error: a real one has a quarter of it, a complex product 0.56
 TINY = 1e-100  # far more than a product can lose to underflow
-_GROW = 1 + 16 * EPS  # covers the rounding in a radius's own few operations
+GROW = 1 + 16 * EPS  # covers the rounding in a radius's own few operations
 
 
 def size(x: Any) -> Any:
@@ -142,7 +142,7 @@ class Ball:
 
 def _rounded(mid: Any, rad: Any) -> Ball:
     """The ball for a midpoint that one operation has rounded, and a radius that a few have."""
-    return Ball(mid, (rad + EPS * size(mid)) * _GROW)
+    return Ball(mid, (rad + EPS * size(mid)) * GROW)
 
 
 PI = Ball(np.array(math.pi), np.array(EPS))

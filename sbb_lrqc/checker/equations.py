@@ -21,7 +21,8 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.checker.balls import Ball, phasor
-from sbb_lrqc.checker.drops import drops
+from sbb_lrqc.checker.fine import Fine, fine_phasor
+from sbb_lrqc.checker.flows import Admittances, fine_admittances, rounded
 from sbb_lrqc.checker.indices import numbered
 from sbb_lrqc.checker.matrices import Entries, Matrix
 from sbb_lrqc.network.model import Network
@@ -33,17 +34,19 @@ class Limited(NamedTuple):
 
     ends: Ints
     limit: Floats
+    over_limit: Fine  # 1 / limit
 
     @staticmethod
     def of(limits: Floats) -> "Limited":
         """From each branch's limit, which holds at both of its ends."""
         both = np.tile(limits, 2)
-        finite = np.isfinite(both)
-        return Limited(np.flatnonzero(finite), both[finite])
+        ends = np.flatnonzero(np.isfinite(both))
+        distinct, which = np.unique(both[ends], return_inverse=True)
+        return Limited(ends, both[ends], Fine.one_over(distinct)[which])
 
-    def values(self, flow: Ball) -> Ball:
+    def values(self, flow: Fine) -> Fine:
         """|flow|² / (2 limit)."""
-        return flow[self.ends].square() * Ball.of(self.limit).inverse() * 0.5
+        return flow[self.ends].square() * self.over_limit * Fine.of(np.full(1, 0.5))
 
     def slopes(self, flow: Ball, change: Ball) -> Ball:
         """The derivative of that: Re(conj(flow) · change) / limit."""
@@ -136,21 +139,33 @@ class Equations:
 
     def values(self, x: Floats) -> Ball:
         """The rows at one point."""
-        buses, branches, point = self.network.buses, self.network.branches, self.point(x)
-        voltage = (phasor(point.va) * point.vm)[self._home]
-        current = self._currents(voltage, drops(branches, point.vm, point.va))
+        return self.fine_values(x).ball.real
+
+    def fine_values(self, x: Floats) -> Fine:
+        """The same before they are rounded, so that a residual keeps its digits."""
+        buses, point = self.network.buses, self.point(x)
+        vm = Fine.of(point.vm)
+        voltage = (fine_phasor(point.va) * vm)[self._home]
+        current = self._admittances.currents(voltage)
         power = voltage * current.conj()
-        shunted = (Ball.of(point.vm).square() * buses.shunt.conj()).only(buses.shunt != 0)  # V² conj(shunt)
+        shunted = vm.square() * Fine.of(buses.shunt.conj())
         drawn = power.sums(self._home, len(buses)) + shunted
 
-        curved = Ball.join([-drawn.real, -drawn.imag, self._rated.values(power), self._capped.values(current)])
-        straight = np.zeros(self.row_count - len(curved.mid))  # the later rows have linear terms only
-        return Ball.join([curved, straight]) + self._matrix(self._linear).times(Ball.of(x))
+        # The terms that are not linear are in the first rows, one in each.
+        curved = Fine.join([-drawn.real, -drawn.imag, self._rated.values(power), self._capped.values(current)])
+        terms = [curved]
+        rows: list[Ints] = [np.arange(len(curved.rad))]
+        variables = Fine.of(x)
+        for part in self._linear:
+            terms.append(variables[part.columns] * Fine.of(np.atleast_1d(part.values)))
+            rows.append(part.rows)
+        return Fine.join(terms).sums(np.concatenate(rows), self.row_count)
 
     def jacobian(self, x: Ball) -> Matrix:
         """It holds the rows' derivatives at every point of x. Its entries always come in the same order."""
         vm, va = x[self.columns["vm"]], x[self.columns["va"]]
-        return self._matrix([*self._linear, *self._shunt_slopes(vm), *self._branch_slopes(vm, va)])
+        parts = [*self._linear, *self._shunt_slopes(vm), *self._branch_slopes(vm, va)]
+        return Matrix.of(parts, (self.row_count, self.variable_count))
 
     def _shunt_slopes(self, vm: Ball) -> list[Entries]:
         """A shunt draws V² conj(shunt), whose slope is 2 V conj(shunt)."""
@@ -165,16 +180,16 @@ class Equations:
     def _branch_slopes(self, vm: Ball, va: Ball) -> Iterator[Entries]:
         """Of the flows at each end, in V and θ of the branch's from bus, and then of its to bus."""
         branches, home, rows = self.network.branches, self._home, self.rows
-        rated, capped = self._rated, self._capped
+        rated, capped, admittances = self._rated, self._capped, rounded(self._admittances)
         unit = (phasor(va.mid) + Ball.about_zero(va.rad))[home]  # |e^{ja} − e^{jb}| ≤ |a − b|
         voltage = unit * vm[home]
-        current = self._currents(voltage, self._across(voltage))
+        current = admittances.currents(voltage)
         power = voltage * current.conj()
 
         for bus in np.tile([branches.source, branches.target], 2):
             for name, change in (("vm", unit), ("va", voltage * 1j)):  # ∂v/∂V = e^{jθ} and ∂v/∂θ = jv
                 d_voltage = change.only(home == bus)
-                d_current = self._currents(d_voltage, self._across(d_voltage))  # the currents are linear in v
+                d_current = admittances.currents(d_voltage)  # the currents are linear in v
                 d_power = d_voltage * current.conj() + voltage * d_current.conj()
                 column = self.columns[name][bus]
                 yield Entries(rows["P"][home], column, -d_power.real)
@@ -182,30 +197,9 @@ class Equations:
                 yield Entries(rows["rating"], column[rated.ends], rated.slopes(power, d_power))
                 yield Entries(rows["current"], column[capped.ends], capped.slopes(current, d_current))
 
-    def _currents(self, voltage: Ball, drop: Ball) -> Ball:
-        """Into each end, given the voltage at each end and the drop v_from − tap · v_to of each branch.
-
-        I_from = (drop / z + shunt_from · v_from) / |tap|² and I_to = −drop / (z · tap) + shunt_to · v_to, where each
-        shunt includes half of the charging.
-        """
-        branches = self.network.branches
-        v_from, v_to = voltage[: len(branches)], voltage[len(branches) :]
-        z, tap = Ball.of(branches.impedance), Ball.of(branches.tap)
-        half_charging = Ball.of(branches.charging) * 0.5j
-        series = drop * z.conj() * z.square().inverse()  # drop / z
-        over_tap_squared = tap.square().inverse()
-        at_from = (series + (half_charging + branches.shunt_from) * v_from) * over_tap_squared
-        at_to = (half_charging + branches.shunt_to) * v_to - series * tap.conj() * over_tap_squared
-        return Ball.join([at_from, at_to])
-
-    def _across(self, voltage: Ball) -> Ball:
-        """The drop v_from − tap · v_to, in plain ball arithmetic."""
-        branches = self.network.branches
-        return voltage[: len(branches)] - voltage[len(branches) :] * branches.tap
-
     @cached_property
     def _linear(self) -> list[Entries]:
-        """The terms of the rows that are linear in x."""
+        """The terms of the rows that are linear in x. Their coefficients are exact."""
         network, rows = self.network, self.rows
         bus, lines, couplings, branches = network.generators.bus, network.dclines, network.couplings, network.branches
         va, pg, qg = self.columns["va"], self.columns["pg"], self.columns["qg"]
@@ -213,15 +207,17 @@ class Equations:
             Entries(rows["P"][bus], pg, 1.0),
             Entries(rows["Q"][bus], qg, 1.0),
             Entries(rows["dcline"], pg[lines.target], 1.0),
-            Entries(rows["dcline"], pg[lines.source], 1 - Ball.of(lines.loss1)),
+            Entries(rows["dcline"], pg[lines.source], 1.0),
+            Entries(rows["dcline"], pg[lines.source], -lines.loss1),
             Entries(rows["coupling"], pg[couplings.generator], couplings.p),
             Entries(rows["coupling"], qg[couplings.generator], couplings.q),
             Entries(rows["angle"], va[branches.source], 1.0),
             Entries(rows["angle"], va[branches.target], -1.0),
         ]
 
-    def _matrix(self, parts: list[Entries]) -> Matrix:
-        return Matrix.of(parts, (self.row_count, self.variable_count))
+    @cached_property
+    def _admittances(self) -> Admittances[Fine]:
+        return fine_admittances(self.network.branches)
 
     @cached_property
     def _home(self) -> Ints:

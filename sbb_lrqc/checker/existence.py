@@ -30,6 +30,7 @@ from scipy import sparse
 from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.checker.balls import EPS, TINY, Ball
 from sbb_lrqc.checker.equations import Equations
+from sbb_lrqc.checker.fine import Fine
 from sbb_lrqc.checker.matrices import Entries, Matrix
 
 INFLATIONS = 4  # tries at ρ
@@ -66,12 +67,13 @@ def enclose(equations: Equations, guess: Guess) -> Ball | None:
     """A box of x that is proven to hold a feasible point, or None."""
     count, held = equations.variable_count, guess.held
     x, slack = guess.centre[:count], guess.centre[count:]
-    values = equations.values(x)
+    values = equations.fine_values(x)
+    at_centre = (values[held] - Fine.of(slack)).ball.real  # F(centre)
 
     def jacobian(z: Ball) -> Matrix:
         return _with_slacks(equations.jacobian(z[:count]), held)
 
-    reach = _reach(values[held] - slack, jacobian, guess)
+    reach = _reach(at_centre, jacobian, guess)
     if reach is None:
         return None
 
@@ -82,7 +84,7 @@ def enclose(equations: Equations, guess: Guess) -> Ball | None:
 
     # By the mean value theorem, g(x + d) = g(x) + J̃ d.
     box = Ball(x, reach[:count])
-    rows = values + equations.jacobian(box).times(Ball.about_zero(box.rad))
+    rows = values.ball.real + equations.jacobian(box).times(Ball.about_zero(box.rad))
     return box if _is_within(rows[~held], equations.limits[:, ~held]) else None
 
 

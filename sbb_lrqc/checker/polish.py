@@ -18,6 +18,7 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
 from sbb_lrqc.checker.equations import Equations
 from sbb_lrqc.checker.existence import Guess
+from sbb_lrqc.checker.fine import Fine
 from sbb_lrqc.checker.inverses import BORDER, Inverse, districts
 
 MARGINS = (1e-11, 1e-9, 1e-7)  # a wider one costs more, and leaves more room for the proof's box
@@ -57,7 +58,7 @@ class _Linearisation:
     """The equations g(x) − s = 0 near one z."""
 
     z: Floats
-    values: Floats  # g(x)
+    shortfall: Floats  # s − g(x)
     jacobian: sparse.csr_array  # of g
     weights: Floats
     district: Ints  # of each entry of z; a slack has that of its row
@@ -71,9 +72,8 @@ class _Linearisation:
         inverse = Inverse.of(with_slacks[held][:, used], self.weights[used])
         if inverse is None:
             return None
-        shortfall = self.z[count:] - self.values
         blocks = partial(inverse.blocks, self.district[count:][held], self.district[used])
-        return Guess(held, self.z[used], inverse.step(shortfall[held]), blocks)
+        return Guess(held, self.z[used], inverse.step(self.shortfall[held]), blocks)
 
     def after(self, guess: Guess) -> Floats:
         z = self.z.copy()
@@ -106,7 +106,8 @@ def _newton(equations: Equations, x: Floats, margin: float, district: Ints) -> G
     last_length = np.inf
     for _ in range(ITERATIONS):
         x = interior.entered(z)[:count]
-        values = equations.values(x).mid
+        fine = equations.fine_values(x)
+        values = fine.ball.real.mid
         slacks = np.where(held, z[count:], values)
         z = interior.entered(np.r_[x, slacks])
 
@@ -114,7 +115,8 @@ def _newton(equations: Equations, x: Floats, margin: float, district: Ints) -> G
         near_limit = _room(values, equations.limits) < FAR + row_margins
         held = held | (near_limit & (slope > 0))
 
-        linear = _Linearisation(z, values, equations.jacobian(Ball.of(x)).mid, interior.weights(z), district)
+        shortfall = (Fine.of(z[count:]) - fine).ball.real.mid  # to its own last digit, so that the step leaves little
+        linear = _Linearisation(z, shortfall, equations.jacobian(Ball.of(x)).mid, interior.weights(z), district)
         guess = linear.guess(held)
         if guess is None:
             return None

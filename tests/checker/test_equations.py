@@ -1,19 +1,18 @@
 """The checker's rows are the network's own constraints, and its balls hold their true values and slopes."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 import pytest
 
 import sbb_lrqc
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.drops import drops
 from sbb_lrqc.checker.equations import Equations
 from sbb_lrqc.network.model import Couplings
 from sbb_lrqc.network.point import cost, max_violation, residuals
 from tests.cases import triangle
-from tests.checker.test_arithmetic import cos_and_sin, holds
+from tests.checker.test_arithmetic import cos_and_sin
+from tests.checker.test_fine import Exact, fine_holds
 from tests.relaxations.test_features import feasible_pair
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -28,19 +27,26 @@ def featured(seed):
     return equations, equations.vector(point)
 
 
-def test_a_drop_is_right_to_its_own_last_digits_however_much_cancels():
-    rng, branches = np.random.default_rng(0), sbb_lrqc.load(triangle()).branches
+def test_a_balance_is_right_to_far_more_digits_than_a_float_has_however_much_cancels():
+    rng, network = np.random.default_rng(0), sbb_lrqc.load(triangle())
+    source, target = network.branches.source, network.branches.target
     for _ in range(10):
         vm, va = rng.uniform(0.9, 1.1, 3), rng.uniform(-7, 7, 3)
         voltage = vm * np.exp(1j * va)
-        taps = voltage[branches.source] / voltage[branches.target] * [1, 1 + 1e-9, 1.1]
-        found = drops(replace(branches, tap=taps), vm, va)
-        v = [[Fraction(size) * part for part in cos_and_sin(angle)] for size, angle in zip(vm, va, strict=True)]
-        for k, (i, j) in enumerate(zip(branches.source, branches.target, strict=True)):
-            a, b = Fraction(taps[k].real), Fraction(taps[k].imag)
-            assert holds(found.real[[k]], v[i][0] - a * v[j][0] + b * v[j][1])
-            assert holds(found.imag[[k]], v[i][1] - a * v[j][1] - b * v[j][0])
-        assert (found.rad < 1e-21 + 1e-15 * abs(found.mid)).all()
+        tap = voltage[source] / voltage[target] * [1, 1 + 1e-9, 1.1]
+        branches = replace(network.branches, tap=tap, impedance=network.branches.impedance * [1e-8, 1e-8, 1])
+        equations = Equations(replace(network, branches=branches))
+        found = equations.fine_values(np.r_[vm, va, np.zeros(equations.variable_count - 6)])
+
+        v = [Exact(*cos_and_sin(angle)) * Exact.of(size) for size, angle in zip(vm, va, strict=True)]
+        drawn = [v[bus] * v[bus].conj() * Exact.of(network.buses.shunt[bus]).conj() for bus in range(3)]
+        for k, (i, j) in enumerate(zip(source, target, strict=True)):
+            ends = v[i] * Exact.of(tap[k]).inverse(), v[j]
+            series, shunt = Exact.of(branches.impedance[k]).inverse(), Exact.of(0.5j * branches.charging[k])
+            for bus, near, far in ((i, *ends), (j, *ends[::-1])):
+                drawn[bus] += near * ((near + -far) * series + shunt * near).conj()
+        assert fine_holds(found[:6], [Exact(-s.re, 0) for s in drawn] + [Exact(-s.im, 0) for s in drawn])
+        assert found.rad[:6].max() < 1e-19
 
 
 @pytest.mark.parametrize("wrong", [np.nan, np.inf, 1e300])

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from sbb_lrqc.formats.writing.matpower import case_point
 from sbb_lrqc.network.point import cost, max_violation
 from tests.cases import featured_case, fitted, small_case
 from tests.certificate.test_certificates import awkward_cases
+from tests.checker.test_arithmetic import cos_and_sin, exact
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -52,6 +54,15 @@ def with_columns(guess, *columns):
     return replace(standing(guess), blocks=lambda: blocks)
 
 
+def holds_solution(box):
+    """That of `line(50)`, to 30 digits. A step of Newton's method on sin θ = 1/2 gives those of π / 6."""
+    cos, sin = cos_and_sin(math.pi / 6)
+    theta = Fraction(math.pi / 6) + (Fraction(1, 2) - sin) / cos
+    reactive = 1 - cos_and_sin(theta)[0]
+    solution = np.array([1, 1, 0, -theta, Fraction(1, 2), 0, reactive, reactive])
+    return (abs(solution - exact(box.mid)) <= exact(box.rad)).all()
+
+
 def proven(network, point):
     equations = Equations(network)
     box = exact_point(equations, equations.vector(point))
@@ -63,8 +74,14 @@ def proven(network, point):
 def test_the_box_holds_the_true_solution(error):
     equations = line(50)
     box = enclose(equations, guess_at(equations, math.pi / 6 + error))
-    solution = np.array([1, 1, 0, -math.pi / 6, 0.5, 0, *[1 - math.sqrt(3) / 2] * 2])
-    assert (abs(solution - box.mid) <= box.rad).all() and box.rad.max() < 1e-13 + 2 * abs(error)
+    assert holds_solution(box) and box.rad.max() < 1e-13 + 2 * abs(error)
+
+
+def test_the_box_is_no_wider_than_the_step_to_the_solution():
+    """On a large network, the doubt of floats in the residuals would widen it until its curvature spoils the test."""
+    equations = line(50)
+    box = exact_point(equations, guess_at(equations, math.pi / 6).centre[:8])
+    assert box.rad.max() < 3e-16
 
 
 def test_the_box_holds_the_true_solution_without_a_step_towards_it():
@@ -112,8 +129,7 @@ def test_a_column_may_disturb_the_equations_of_later_columns():
     guess = guess_at(equations, math.pi / 6 + 1e-9)
     angle_alone = np.linalg.solve(guess.blocks()[0].values, [-1 / math.cos(math.pi / 6), 0, 0, 0])
     box = enclose(equations, with_columns(guess, (1, angle_alone), *((k, unit[k]) for k in (0, 2, 3))))
-    solution = np.array([1, 1, 0, -math.pi / 6, 0.5, 0, *[1 - math.sqrt(3) / 2] * 2])
-    assert box is not None and (abs(solution - box.mid) <= box.rad).all() and box.rad.max() < 1e-8
+    assert box is not None and holds_solution(box) and box.rad.max() < 1e-8
 
 
 def test_an_equation_that_is_left_out_proves_nothing():
