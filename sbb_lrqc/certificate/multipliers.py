@@ -45,7 +45,7 @@ def multipliers(
     total = _slopes(relaxation, z)
     shares = [share for meaning, rows, span in relaxation.explained() for share in meaning.shares(m, rows, z[span])]
     shares += _round_loops(m, _angle_slopes(relaxation, z))
-    shares += _supplies(m, constraints.problem.alone, total.network)
+    shares += _supplies(m, constraints.grid.alone, total.network)
     if objectives:  # an objective is left out of the Lagrangian, and so its coordinate's term is lower by that much
         total = total._replace(pairs=total.pairs - objectives[0])
         shares += _ratio_objectives(m, *objectives)
@@ -53,7 +53,7 @@ def multipliers(
 
     # The form keeps no more of each w than it needs. The bus's term gets the rest.
     buses = np.arange(m.box.buses)
-    diagonal, _ = constraints.less(_gathered(constraints, shares)).of("form", constraints.problem.key(buses, buses))
+    diagonal, _ = constraints.less(_gathered(constraints, shares)).of("form", constraints.grid.key(buses, buses))
     shares.append(Share("bus_w", buses, diagonal.mid - _needed_diagonal(m, total)))
     return _gathered(constraints, shares)
 
