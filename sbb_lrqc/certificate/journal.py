@@ -104,7 +104,7 @@ class Journal:
         """The certificate of the best bound that any of the trees gives."""
         if self.failure:
             return
-        outlines = (Outline(root, self._grid.box) for root in self._roots)
+        outlines = (Outline(root, self._grid.box, self._grid.settled) for root in self._roots)
         best = max(outlines, key=lambda outline: outline.bound)
         with self._writing():
             write_atomic(self._certificate, self._content(best, point))

@@ -1,7 +1,7 @@
 """Which of a search's steps a proof needs, and in what order."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from sbb_lrqc.arrays import Floats
@@ -9,6 +9,8 @@ from sbb_lrqc.checker.grid import is_empty
 from sbb_lrqc.checker.proof import halves
 from sbb_lrqc.checker.records import Record
 from sbb_lrqc.checker.steps import Cuts
+
+Settle = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -44,9 +46,10 @@ class _Course:
 class Outline:
     """The shortest proof of the best bound that a tree gives. Each node ends as soon as it reaches that bound."""
 
-    def __init__(self, root: Node, box: Floats) -> None:
+    def __init__(self, root: Node, box: Floats, settled: Settle = lambda box: box) -> None:
+        """`settled` is what the checker does to a box after each step."""
         self._root = root
-        self._courses = _courses(root, box)
+        self._courses = _courses(root, box, settled)
         best: dict[Node, float] = {}
         for node, course in reversed(self._courses.items()):  # each after its halves
             by_closing = max(course.reached)
@@ -73,19 +76,19 @@ class Outline:
                 waiting += reversed(node.halves)
 
 
-def _courses(root: Node, box: Floats) -> dict[Node, _Course]:
+def _courses(root: Node, box: Floats, settled: Settle) -> dict[Node, _Course]:
     """Of every node, each before its halves."""
     courses = {}
     waiting = [(root, box)]
     while waiting:
         node, box = waiting.pop()
-        courses[node], left = _follow(node.entries, box)
+        courses[node], left = _follow(node.entries, settled(box), settled)
         if node.halves:
             waiting += zip(node.halves, halves(left, node.coordinate, node.value), strict=True)
     return courses
 
 
-def _follow(entries: list[Entry], box: Floats) -> tuple[_Course, Floats]:
+def _follow(entries: list[Entry], box: Floats, settled: Settle) -> tuple[_Course, Floats]:
     """Their course, and what they leave of the box."""
     reached = [math.inf if is_empty(box) else -math.inf]
     narrowing, floor = set(), math.inf
@@ -93,7 +96,7 @@ def _follow(entries: list[Entry], box: Floats) -> tuple[_Course, Floats]:
         narrowed = entry.cuts.applied(box)
         if (narrowed != box).any():
             narrowing.add(entry)
-            box, floor = narrowed, min(floor, entry.floor)
+            box, floor = settled(narrowed), min(floor, entry.floor)
         inside = math.inf if is_empty(box) else entry.bound
         reached.append(min(inside, floor, entry.floor))
     return _Course(reached, narrowing, floor), box

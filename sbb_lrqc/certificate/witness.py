@@ -19,6 +19,7 @@ from sbb_lrqc.checker.records import framed
 from sbb_lrqc.checker.steps import Cuts, Step
 from sbb_lrqc.conic.engine import Answer
 from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.relaxation import Relaxation
 
@@ -74,19 +75,21 @@ class Witness:
         pairs = np.array([layout.edges.source, layout.edges.target])[:, : self._root.pairs]
         closing, loops = loops_of(layout)
         early_loops = int((closing < len(layout.pairs)).sum())  # those that a branch closes, and not a fill-in pair
-        self.grid = Grid(layout.network, pairs, loops, early_loops)
-        self._constraints = Constraints(self.grid)
+        self.grid = Grid(layout.stage, pairs, loops, early_loops)
+        self._constraints = lru_cache(4)(Constraints(self.grid).at)  # of each stage
         self._widest = self.grid.box
 
     @np.errstate(all="ignore")
     def relaxed(self, relaxation: Relaxation, answer: Answer, reduced: Box, cutoff: float) -> Evidence:
         """For a bound on the cost, and the limits that its duals narrowed."""
         box = relaxation.model.box
-        own = multipliers(self._constraints, relaxation, answer.z[:, None])
+        own = self._multipliers(relaxation, answer.z[:, None])
         costed = np.array([answer.bound < math.inf])  # the duals of an empty program do without the cost
         side, coordinate = np.nonzero(_moved(box, reduced))
         cuts = Cuts(np.zeros_like(side), coordinate, side, _limits(reduced)[side, coordinate])
-        return Evidence(box, (self._checked(box, Step(own, costed, _NOTHING, cuts), cutoff),))
+        return Evidence(
+            box, (self._checked(relaxation.model.region.stage, box, Step(own, costed, _NOTHING, cuts), cutoff),)
+        )
 
     @np.errstate(all="ignore")
     def tightened(self, solves: Solves, narrowed: Box, prices: tuple[Relaxation, Floats] | None = None) -> Evidence:
@@ -97,7 +100,7 @@ class Witness:
         if not len(used):
             return evidence
         own, costed = self._lagrangians(solves, used)
-        shared = multipliers(self._constraints, prices[0], prices[1][:, None]) if prices else _NOTHING
+        shared = self._multipliers(prices[0], prices[1][:, None]) if prices else _NOTHING
 
         # Single precision halves the file, and is nearly always enough, unless the form is all but singular.
         # The cuts that fail in it get a second step, in double precision.
@@ -106,7 +109,7 @@ class Witness:
             step = Step(Multipliers(own.rows, own.values.astype(precision)), costed, shared, cuts)
             if len(cuts):
                 step = _with_lagrangians(step, np.unique(cuts.lagrangian))
-            checked = self._checked(evidence.box, step, cutoff)
+            checked = self._checked(solves.relaxation.model.region.stage, evidence.box, step, cutoff)
             if len(checked.cuts) or checked.bound >= cutoff:
                 evidence = Evidence(box, (*evidence.steps, checked))
 
@@ -128,12 +131,17 @@ class Witness:
         scale = 1 / np.where(costed, weights, 1.0)
         slopes = solves.objectives[:, used] * (scale * ~solves.rays[used])
         objectives = slopes, solves.coordinates[used]
-        return multipliers(self._constraints, solves.relaxation, z * scale, objectives), costed
+        return self._multipliers(solves.relaxation, z * scale, objectives), costed
 
-    def _checked(self, box: Box, step: Step, cutoff: float) -> Checked:
+    def _multipliers(
+        self, relaxation: Relaxation, z: Floats, objectives: tuple[Floats, Ints] | None = None
+    ) -> Multipliers:
+        return multipliers(self._constraints(relaxation.model.region.stage), relaxation, z, objectives)
+
+    def _checked(self, stage: Stage, box: Box, step: Step, cutoff: float) -> Checked:
         """The step without the cuts that fail, and without the Lagrangians that are then of no use."""
         step = replace(step, multipliers=_finite(step.multipliers))
-        proven = prove(self._constraints, self._as_checked(box), step, cutoff)
+        proven = prove(self._constraints(stage), self._as_checked(box), step, cutoff)
 
         passed = _one_for_each_limit(step.cuts, proven.slices >= cutoff)
         floor = float(proven.slices[passed].min(initial=math.inf))
@@ -143,7 +151,7 @@ class Witness:
         kept = np.unique(cuts.lagrangian) if len(cuts) else proven.bounds.argmax(axis=0, keepdims=True)
         bound = float(proven.bounds[kept].max())
         step = _with_lagrangians(replace(step, cuts=cuts), kept)
-        return Checked(framed(step_record(step)), bound, step.cuts, floor)
+        return Checked(framed(step_record(step, stage)), bound, step.cuts, floor)
 
     def _as_checked(self, box: Box) -> Floats:
         """Where the search has moved no limit, the checker has its own, which rounding may leave a little wider."""

@@ -1,6 +1,6 @@
 """All the constraints of `families` as one sparse matrix, with a row for each and a column for each monomial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +11,7 @@ from sbb_lrqc.checker.families import families
 from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.matrices import Entries
 from sbb_lrqc.checker.monomials import Coefficients, names_of
+from sbb_lrqc.network.stages.stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,10 @@ class Constraints:
             self.count += family.size
         self.signed = np.concatenate(signed)  # whose multipliers must not be negative
         self._store(parts)
+
+    def at(self, stage: Stage) -> "Constraints":
+        """Those of another stage of the same problem."""
+        return self if stage == self.grid.stage else Constraints(replace(self.grid, stage=stage))
 
     def less(self, multipliers: Multipliers) -> Coefficients:
         """The coefficients of −Σ multiplier · row.

@@ -5,34 +5,17 @@ takes P_e + jQ_e and I_e.
 """
 
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sbb_lrqc.arrays import Ints
 from sbb_lrqc.checker.balls import TURN, Ball
+from sbb_lrqc.checker.control_families import control_families
 from sbb_lrqc.checker.currents import Currents
 from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.indices import pairs_within
-
-
-class Part(NamedTuple):
-    """In each of `rows`, a coefficient times a monomial of one element's term."""
-
-    rows: Ints
-    kind: str
-    monomial: str
-    elements: Ints
-    coefficient: Any  # numbers or balls: one for each row, or one for all
-
-
-class Family(NamedTuple):
-    """Each of its rows is the sum of its parts."""
-
-    name: str
-    size: int
-    relation: Literal["= 0", "≥ 0"]
-    parts: list[Part]
+from sbb_lrqc.checker.parts import Family, Part, each
 
 
 def families(grid: Grid) -> Iterator[Family]:
@@ -54,6 +37,8 @@ def families(grid: Grid) -> Iterator[Family]:
     # Format 2 added these. They come last, so that the steps of format 1 keep their numbers.
     yield _loop(grid, "late_loop", loops[grid.early_loops :])
     yield _supply_square(grid)
+    if len(grid.stage.first):
+        yield from control_families(grid)
 
 
 def _supply(grid: Grid, power: str) -> Family:
@@ -62,7 +47,7 @@ def _supply(grid: Grid, power: str) -> Family:
     outputs = np.arange(len(generators)) + (0 if power == "P" else len(generators))
     demand = buses.demand.real if power == "P" else buses.demand.imag
     supplied = Part(generators.bus, "output", "x", outputs, 1.0)
-    injected = _each("bus", power, np.arange(len(buses)), -1.0)
+    injected = each("bus", power, np.arange(len(buses)), -1.0)
     return Family(f"supply_{power}", len(buses), "= 0", [supplied, _constant(-demand), injected])
 
 
@@ -72,19 +57,19 @@ def _power(grid: Grid, name: str, kind: str, power: str, currents: Currents) -> 
     turn = 1 if power == "P" else -1j
     home = currents.home[currents.owner]
     less_power = _in_form(grid, currents.owner, home, currents.bus, currents.y.conj() * -turn)
-    return Family(name, count, "= 0", [_each(kind, power, np.arange(count)), *less_power])
+    return Family(name, count, "= 0", [each(kind, power, np.arange(count)), *less_power])
 
 
 def _bus_current(grid: Grid) -> Family:
     """(P² + Q²) / w − |I|² ≥ 0 at each bus, since |S| = V |I|."""
     buses = np.arange(len(grid.network.buses))
-    return Family("bus_current", len(buses), "≥ 0", [_each("bus", "SS/w", buses), *_less_square(grid, grid.injected)])
+    return Family("bus_current", len(buses), "≥ 0", [each("bus", "SS/w", buses), *_less_square(grid, grid.injected)])
 
 
 def _rated_current(grid: Grid) -> Family:
     """rating² / w − |I_e|² ≥ 0 at each end, since V |I_e| ≤ rating."""
     rating = Ball.of(np.tile(grid.network.branches.rating, 2))
-    allowed = _each("bus", "1/w", grid.ends.home, rating.square())
+    allowed = each("bus", "1/w", grid.ends.home, rating.square())
     return Family("rated_current", len(grid.ends.home), "≥ 0", [allowed, *_less_square(grid, grid.ends)])
 
 
@@ -97,24 +82,24 @@ def _ampacity(grid: Grid) -> Family:
 def _coupling(grid: Grid, name: str, sign: int, limit: Any) -> Family:
     """sign · (p · pg + q · qg − limit) ≥ 0 for each line of a capability curve or power factor."""
     couplings = grid.network.couplings
-    pg = _each("output", "x", couplings.generator, sign * couplings.p)
-    qg = _each("output", "x", couplings.generator + len(grid.network.generators), sign * couplings.q)
+    pg = each("output", "x", couplings.generator, sign * couplings.p)
+    qg = each("output", "x", couplings.generator + len(grid.network.generators), sign * couplings.q)
     return Family(name, len(couplings), "≥ 0", [pg, qg, _constant(-sign * limit)])
 
 
 def _dcline(grid: Grid) -> Family:
     """pg_to + (1 − loss1) pg_from + loss0 = 0 for each DC line."""
     lines = grid.network.dclines
-    at_to = _each("output", "x", lines.target)
-    at_from = _each("output", "x", lines.source, 1 - Ball.of(lines.loss1))
+    at_to = each("output", "x", lines.target)
+    at_from = each("output", "x", lines.source, 1 - Ball.of(lines.loss1))
     return Family("dcline", len(lines), "= 0", [at_to, at_from, _constant(lines.loss0)])
 
 
 def _segment(grid: Grid) -> Family:
     """height − slope · output − intercept ≥ 0 for each piece of a cost curve."""
     segments = grid.network.segments
-    height = _each("output", "height", segments.output)
-    output = _each("output", "x", segments.output, -segments.slope)
+    height = each("output", "height", segments.output)
+    output = each("output", "x", segments.output, -segments.slope)
     return Family("segment", len(segments), "≥ 0", [height, output, _constant(-segments.intercept)])
 
 
@@ -122,7 +107,7 @@ def _loop(grid: Grid, name: str, loops: Ints) -> Family:
     """Σ ±θ − 2π · turns = 0 round each of these loops."""
     steps = grid.loops[loops].tocoo()
     angles = Part(steps.row, "angle", "θ", steps.col, steps.data)
-    return Family(name, len(loops), "= 0", [angles, _each("loop", "turns", loops, -TURN)])
+    return Family(name, len(loops), "= 0", [angles, each("loop", "turns", loops, -TURN)])
 
 
 def _identities(grid: Grid) -> Iterator[Family]:
@@ -134,16 +119,16 @@ def _identities(grid: Grid) -> Iterator[Family]:
     buses, pairs = np.arange(len(grid.network.buses)), np.arange(len(i))
 
     def copy(kind: str, monomial: str, elements: Ints, original: list[Part]) -> Family:
-        return Family(f"{kind}_{monomial}", len(elements), "= 0", [*original, _each(kind, monomial, elements, -1.0)])
+        return Family(f"{kind}_{monomial}", len(elements), "= 0", [*original, each(kind, monomial, elements, -1.0)])
 
     yield copy("bus", "w", buses, _in_form(grid, buses, buses, buses, 1.0))  # w = v conj(v)
     yield copy("angle", "c", pairs, _in_form(grid, pairs, i, j, 1.0))  # V_i V_j cos θ = Re(v_i conj(v_j))
     yield copy("angle", "s", pairs, _in_form(grid, pairs, i, j, -1j))  # V_i V_j sin θ = Re(−j v_i conj(v_j))
-    yield copy("angle", "Vi", pairs, [_each("bus", "V", i)])
-    yield copy("angle", "Vj", pairs, [_each("bus", "V", j)])
-    yield copy("ratio", "wi", pairs, [_each("bus", "w", i)])
-    yield copy("ratio", "wj", pairs, [_each("bus", "w", j)])
-    yield copy("ratio", "ViVj", pairs, [_each("angle", "ViVj", pairs)])
+    yield copy("angle", "Vi", pairs, [each("bus", "V", i)])
+    yield copy("angle", "Vj", pairs, [each("bus", "V", j)])
+    yield copy("ratio", "wi", pairs, [each("bus", "w", i)])
+    yield copy("ratio", "wj", pairs, [each("bus", "w", j)])
+    yield copy("ratio", "ViVj", pairs, [each("angle", "ViVj", pairs)])
 
 
 def _supply_square(grid: Grid) -> Family:
@@ -151,23 +136,18 @@ def _supply_square(grid: Grid) -> Family:
     bus = grid.network.generators.bus[grid.alone]
     demand = Ball.of(grid.demand[bus])
     parts = [
-        _each("output", "xx", grid.alone),
-        _each("bus", "PP", bus, -1.0),
-        _each("bus", "P", bus, demand * -2.0),
+        each("output", "xx", grid.alone),
+        each("bus", "PP", bus, -1.0),
+        each("bus", "P", bus, demand * -2.0),
         _constant(-demand.square()),
     ]
     return Family("supply_square", len(bus), "≥ 0", parts)
 
 
-def _each(kind: str, monomial: str, elements: Ints, coefficient: Any = 1.0) -> Part:
-    """Row k has a monomial of elements[k]."""
-    return Part(np.arange(len(elements)), kind, monomial, elements, coefficient)
-
-
 def _constant(values: Any) -> Part:
     """Row k has values[k]."""
     count = len(Ball.of(values).mid)
-    return _each("constant", "1", np.zeros(count, dtype=int), values)
+    return each("constant", "1", np.zeros(count, dtype=int), values)
 
 
 def _in_form(grid: Grid, rows: Ints, a: Ints, b: Ints, factor: Any) -> list[Part]:

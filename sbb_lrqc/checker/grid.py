@@ -15,25 +15,34 @@ from sbb_lrqc.checker.currents import Currents, bus_currents, end_currents, most
 from sbb_lrqc.checker.indices import numbered
 from sbb_lrqc.checker.outputs import narrowed, pooled, within
 from sbb_lrqc.checker.trade import balances
+from sbb_lrqc.network.box import Box
+from sbb_lrqc.network.coordinates import RATIO, SETTING, THETA, VM, Axes
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import angle_limits
+from sbb_lrqc.network.stages.propagation import Propagation
+from sbb_lrqc.network.stages.stage import Stage, most_flows
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    network: Network
+    stage: Stage  # without controls, its network is the problem's own
     pairs: Ints  # two rows of buses, i and j
     loops: sparse.csr_array  # closed walks: +1 for a pair that is walked from i to j, and −1 for the other way
     early_loops: int  # how many of them have their constraints before the identities
+
+    @property
+    def network(self) -> Network:
+        return self.stage.network
 
     @cached_property
     def coordinates(self) -> dict[str, Ints]:
         """The places in a box, by the kind of term that they belong to.
 
-        A bus has its V. A pair's angle term has its θ, and its ratio term has σ = atan2(V_j, V_i).
+        A bus has its V. A pair's angle term has its θ, and its ratio term has σ = atan2(V_j, V_i). A control has the
+        place of its setting among its choices.
         """
         buses, pairs = len(self.network.buses), self.pairs.shape[1]
-        return numbered(bus=buses, angle=pairs, ratio=pairs)
+        return numbered(bus=buses, angle=pairs, ratio=pairs, setting=len(self.stage.first))
 
     @cached_property
     def box(self) -> Floats:
@@ -43,11 +52,26 @@ class Grid:
             "bus": vm,
             "angle": np.where(self.limited, self._angles, [[-PI.upper], [PI.upper]]),
             "ratio": self._ratios(vm),
+            "setting": np.array([self.stage.first, self.stage.last]),
         }
         box = np.hstack([limits[kind] for kind in self.coordinates])
-        if is_empty(self.outputs) or is_empty(self.injections):
+        if self.infeasible:
             box[0, 0] = np.inf  # no point is feasible, so the box may be empty
-        return box
+        return self.settled(box)
+
+    @cached_property
+    def infeasible(self) -> bool:
+        return is_empty(self.outputs) or is_empty(self.injections)
+
+    def settled(self, box: Floats) -> Floats:
+        """With whole settings, and the limits that settings and pairs imply for each other."""
+        settled = self._propagation.settled(Box(box[0], box[1], self._propagation.axes))
+        return np.array([settled.lower, settled.upper])
+
+    @cached_property
+    def switch_flows(self) -> Floats:
+        """The most |S| at either end of each undecided switch."""
+        return most_flows(self.stage.switches.branches, self.network.buses.vmax)
 
     @cached_property
     def limited(self) -> Bools:
@@ -103,6 +127,11 @@ class Grid:
         """One whole number for each ordered pair of buses."""
         return i.astype(np.int64) * len(self.network.buses) + j
 
+    @cached_property
+    def _propagation(self) -> Propagation:
+        axes = Axes((VM, THETA, RATIO, SETTING), tuple(map(len, self.coordinates.values())))
+        return Propagation(self.stage.frame, self.pairs, axes)
+
     def _ratios(self, vm: Floats) -> Floats:
         """σ is the angle of V_i + j V_j. It falls as V_i rises, and rises with V_j."""
         (i, j), (vmin, vmax) = self.pairs, vm
@@ -127,8 +156,9 @@ class Grid:
 
         A branch has θ_from − θ_to ≥ lower, and θ_to − θ_from ≥ −upper.
         """
-        source, target = self.network.branches.source, self.network.branches.target
-        lower, upper = angle_limits(self.network)
+        skeleton = self.stage.frame.skeleton  # whose limits hold at every setting
+        source, target = skeleton.branches.source, skeleton.branches.target
+        lower, upper = angle_limits(skeleton)
         keys = np.r_[self.key(i, j), self.key(source, target), self.key(target, source)]
         place = np.unique(keys, return_inverse=True)[1]
         asked, given = place[: len(i)], place[len(i) :]

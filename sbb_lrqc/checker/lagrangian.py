@@ -4,8 +4,8 @@ That Lagrangian is a sum of terms, so it is at least the sum of their least valu
 positive sum shows that there is no feasible point.
 
 Each coordinate of a box belongs to one term. On a slice of that coordinate, this term's least value is found again and
-the others are kept. Cuts of voltages apply first, since they sharpen the rest, then those of angles, and then those of
-ratios.
+the others are kept. Cuts of voltages apply first, since they sharpen the rest, then those of angles, of ratios and of
+settings.
 """
 
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ def prove(constraints: Constraints, box: Floats, step: Step, enough: float) -> P
     """Bound the cost on the box and on each slice, and cut off the slices whose bound is `enough`."""
     grid, cuts = constraints.grid, step.cuts
     slices = np.full(len(cuts), np.inf)
-    if is_empty(box):
+    if is_empty(box) or grid.infeasible:
         return Proven(np.full(len(step.costed), np.inf), slices, box)
 
     lagrangians = _Lagrangians(grid, constraints.less(step.multipliers), constraints.less(step.shared), step.costed)
@@ -99,6 +99,8 @@ class _Lagrangians:
         """The elements whose term is bounded for each Lagrangian: it may differ between them, or a cut needs it."""
         if kind == "output":  # each has its cost, even without a multiplier
             return np.arange(self.grid.outputs.shape[1])
+        if kind == "setting":  # and so has a unit's
+            return np.arange(len(self.grid.stage.first))
         if kind in self.grid.coordinates:
             cut = np.flatnonzero(np.isin(self.grid.coordinates[kind], cuts.coordinate))
             return np.union1d(self.own.elements(kind), cut)

@@ -16,10 +16,13 @@ MONOMIALS = {
     "bus": ("V", "w", "1/w", "SS/w", "P", "Q", "PP"),  # w = V², and SS = P² + Q² of the bus's injection
     "angle": ("Vi", "Vj", "ViVj", "c", "s", "θ"),  # of each pair; c + js = V_i V_j e^{jθ}
     "ratio": ("wi", "wj", "ViVj"),  # of each pair
+    "setting": ("n",),  # of each control: the place of its setting among its choices, which for a unit or a switch is z
+    # Of each undecided switch. Those that begin with z are z times w_i, w_j, c and s, and the last four are its flows.
+    "switch": ("wi", "wj", "on", "zwi", "zwj", "zc", "zs", "P_from", "Q_from", "P_to", "Q_to"),
     "form": ("re", "im"),  # of v_i conj(v_j) for i ≤ j; the element is the key of i and j
 }
 
-_MOST_ELEMENTS, _MOST_MONOMIALS = 2**48, 8  # more than any kind has
+_MOST_ELEMENTS, _MOST_MONOMIALS = 2**48, 16  # more than any kind has
 
 
 def names_of(kind: str, monomial: str, elements: Ints) -> Ints:

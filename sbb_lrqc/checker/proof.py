@@ -14,6 +14,8 @@ from sbb_lrqc.checker.lagrangian import prove
 from sbb_lrqc.checker.records import Record, damaged, field, integers, step_of
 from sbb_lrqc.checker.steps import Step
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.stages.frame import Frame
+from sbb_lrqc.network.stages.stage import Stage
 
 MOST_PAIRS = 100  # for each bus or branch
 MOST_CUTS = 4  # in one step, for each coordinate
@@ -51,7 +53,8 @@ class _Proof:
     """After each step, every feasible point lies in an open box or costs at least `least`, which reaches the claim."""
 
     def __init__(self, constraints: Constraints, claim: float) -> None:
-        self._constraints, self._claim = constraints, claim
+        self._grid, self._claim = constraints.grid, claim  # at the stage of the whole problem
+        self._constraints = constraints  # of the latest step's stage
         self.open = [_Open(constraints.grid.box, -math.inf)]  # a step is about the last
         self.least = math.inf
 
@@ -62,7 +65,7 @@ class _Proof:
             top = self.open.pop()
             match kind:
                 case "bound":
-                    self._bound(top, step_of(record))
+                    self._bound(top, step_of(record), self._stage(top.box, record))
                 case "split":
                     self._split(top, record)
                 case "close":
@@ -72,20 +75,32 @@ class _Proof:
         except Rejection as cause:
             raise Rejection(f"Step {number} ({kind}) fails: {cause}.") from None
 
-    def _bound(self, top: _Open, step: Step) -> None:
+    def _bound(self, top: _Open, step: Step, stage: Stage) -> None:
         """The slices go, and the rest of the box keeps the best bound that it has had."""
+        self._constraints = self._constraints.at(stage)
         _admit_multipliers(step.multipliers, self._constraints)
         _admit_multipliers(step.shared, self._constraints)
         _admit_cuts(step, top.box.shape[1])
         proven = prove(self._constraints, top.box, step, self._claim)
         self._discard("a slice that it cuts off", proven.slices.min(initial=math.inf))
-        self.open.append(_Open(proven.box, max(top.bound, proven.bounds.max())))
+        self.open.append(_Open(self._grid.settled(proven.box), max(top.bound, proven.bounds.max())))
+
+    def _stage(self, box: Floats, record: Record) -> Stage:
+        """With controls, a step names the stage whose constraints it has. That must allow all of the box's settings."""
+        whole = self._grid.stage
+        if not len(whole.first):
+            return whole
+        first, last = (integers(record, name, len(whole.first)) for name in ("first", "last"))
+        _require(((first >= 0) & (first <= last) & (last <= whole.last)).all(), "it names choices that do not exist")
+        low, high = box[:, self._grid.coordinates["setting"]]
+        _require(is_empty(box) or ((first <= low) & (high <= last)).all(), "it leaves out settings that the box has")
+        return Stage(whole.frame, first, last)
 
     def _split(self, top: _Open, record: Record) -> None:
         """Both halves inherit the bound."""
         _require(len(self.open) < DEEPEST, f"more than {DEEPEST} boxes are open")
         below, above = halves(top.box, field(record, "coordinate", int), field(record, "value", float))
-        self.open += [_Open(above, top.bound), _Open(below, top.bound)]
+        self.open += [_Open(self._grid.settled(half), top.bound) for half in (above, below)]
 
     def _close(self, top: _Open) -> None:
         self._discard("the box", math.inf if is_empty(top.box) else top.bound)
@@ -116,13 +131,14 @@ def _admit_cuts(step: Step, coordinates: int) -> None:
 
 def _grid(network: Network, header: Record) -> Grid:
     """A proof may name any pairs of buses, and any closed walks over them."""
-    pairs = _pairs(network, header)
+    stage = Stage.whole(Frame(network))
+    pairs = _pairs(stage.frame.skeleton, header)
     loops = _loops(header, pairs.shape[1])
-    _require(_are_closed(loops, pairs, len(network.buses)), "The header has a loop that is not closed.")
+    _require(_are_closed(loops, pairs, len(stage.frame.buses)), "The header has a loop that is not closed.")
     count = loops.shape[0]
     early = field(header, "early_loops", int) if "early_loops" in header else count  # format 1 has no others
     _require(0 <= early <= count, "The header counts loops that it does not have.")
-    return Grid(network, pairs, loops.astype(float), early)
+    return Grid(stage, pairs, loops.astype(float), early)
 
 
 def _pairs(network: Network, header: Record) -> Ints:

@@ -16,6 +16,7 @@ from sbb_lrqc.checker.balls import PER_TURN, Ball
 from sbb_lrqc.checker.bus_term import BusTerm
 from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.minima import least_linear, least_quadratic, least_sinusoid
+from sbb_lrqc.checker.switch_term import SwitchTerm
 
 _NO_SLOPE = Ball.of(0.0)
 
@@ -24,7 +25,7 @@ _NO_SLOPE = Ball.of(0.0)
 class Terms:
     grid: Grid
     box: Floats
-    elements: Ints  # the outputs, ends, loops, buses or pairs whose terms these are
+    elements: Ints  # the outputs, ends, loops, buses, pairs, controls or switches whose terms these are
     costed: Bools  # which of the Lagrangians include the cost
     slices: Floats | None = None  # limits on each term's own coordinate, in place of the box's
 
@@ -107,6 +108,19 @@ class Terms:
         twice_sigma = 2 * self._own("ratio")
         factor = a + b + least_sinusoid(a - b, product, _NO_SLOPE, *twice_sigma)
         return least_linear(Ball.of(factor.lower), mean[0].lower, mean[1].upper)
+
+    def setting(self, slope: Ball) -> Floats:
+        """slope · n, and with the cost, saving · (n − 1): an undecided unit that is off saves its cost at no output."""
+        saving = self.costed * self.grid.stage.savings[self.elements, None]
+        return (Ball.of(least_linear(slope + saving, *self._own("setting"))) - saving).lower
+
+    def switch(self, *coefficients: Ball) -> Floats:
+        """The less of its values when it is open and when it is closed. See `switch_term`."""
+        branches = self.grid.stage.switches.branches.where(self.elements)
+        i, j = self.grid.coordinates["bus"][[branches.source, branches.target]]
+        theta = np.array([branches.angmin, branches.angmax])[..., None]
+        most = self.grid.switch_flows[self.elements, None]
+        return SwitchTerm(*coefficients).least(self.box[:, i, None], self.box[:, j, None], theta, most)
 
     def _own(self, kind: str) -> Floats:
         """The limits on the coordinate that belongs to each term."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sbb_lrqc.checker.records import Record, field, reals
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
+from sbb_lrqc.network.settings import allowed, at_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,20 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
     if field(header, "network", str) != network.hash:
         raise InputError(
             f"it is the certificate of another problem; check that solve was given {network.name}, "
-            "with the same --objective, --flow-limit and --ignore"
+            "with the same --objective, --flow-limit, --ignore and controls"
         )
     if header.get("point") is None:
         return Verdict(lower_bound(network, header, records))
 
-    equations = Equations(network)
-    x = equations.vector(_point(network, field(header, "point", dict)))
+    point = _point(network, field(header, "point", dict))
+    if point.settings is not None and not allowed(network, point.settings):
+        raise Rejection("The header's point has settings that are not allowed.")
+    equations = Equations(at_settings(network, point.settings))
+    x = equations.vector(point)
+
+    def point_at(x: Floats) -> OperatingPoint:
+        return replace(equations.point(x), settings=point.settings)
+
     violation = equations.violation(x)
     cost = equations.cost(Ball.of(x))
     if not violation <= FEASIBILITY_TOLERANCE + _resolution(network):
@@ -50,11 +58,11 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
 
     box = exact_point(equations, x) if exact and lower < math.inf else None
     if box is None:
-        return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, equations.point(x))
+        return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, point_at(x))
     upper = equations.cost(box)
     if upper < lower:
         raise AssertionError(f"the checker has proven an upper bound of {upper!r} and a lower bound of {lower!r}")
-    return Verdict(lower, upper, equations.point(box.mid), exact=True, objection=objection)
+    return Verdict(lower, upper, point_at(box.mid), exact=True, objection=objection)
 
 
 @np.errstate(all="ignore")
@@ -97,4 +105,5 @@ def _resolution(network: Network) -> float:
 def _point(network: Network, record: Record) -> OperatingPoint:
     vm, va = (reals(record, name, len(network.buses)) for name in ("vm", "va"))
     pg, qg = (reals(record, name, len(network.generators)) for name in ("pg", "qg"))
-    return OperatingPoint(vm, va, pg, qg)
+    settings = reals(record, "settings", len(network.controls)) if len(network.controls) else None
+    return OperatingPoint(vm, va, pg, qg, settings=settings)

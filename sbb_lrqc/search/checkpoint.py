@@ -163,13 +163,14 @@ class Checkpoint:
         multipliers = (
             Multipliers(**{name: np.array(mu, dtype=float) for name, mu in stored.items()}) if stored else None
         )
-        point, network = OperatingPoint(vm, va, pg, qg, prices, multipliers), self._layout.network
+        settings = np.array(fields["settings"], dtype=float) if "settings" in fields else None
+        point, network = OperatingPoint(vm, va, pg, qg, prices, multipliers, settings), self._layout.network
         if (violation := max_violation(network, point)) > FEASIBILITY_TOLERANCE:
             raise ValueError("its operating point is not feasible")
         return Candidate(point, cost(network, point), violation)
 
     def _pair_ids(self) -> list[list[int]]:
-        ids, edges = self._layout.network.buses.id, self._layout.edges
+        ids, edges = self._layout.graph.network.buses.id, self._layout.edges
         return np.c_[ids[edges.source], ids[edges.target]].tolist()
 
     def _places(self, stored: list[list[int]]) -> Ints:
@@ -195,4 +196,6 @@ def _point_fields(point: OperatingPoint) -> dict[str, Any]:
     prices = None if point.prices is None else np.nan_to_num(np.c_[point.prices.real, point.prices.imag]).tolist()
     mu = point.multipliers and {name: np.nan_to_num(each).tolist() for name, each in vars(point.multipliers).items()}
     arrays = {name: getattr(point, name).tolist() for name in ("vm", "va", "pg", "qg")}
+    if point.settings is not None:
+        arrays["settings"] = point.settings.tolist()
     return arrays | {"prices": prices, "multipliers": mu}
