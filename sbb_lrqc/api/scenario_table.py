@@ -26,6 +26,7 @@ from sbb_lrqc.network.model import Network
 COLUMNS = ("scenario", "table", "id", "field", "value")
 TABLES = ("bus", "gen", "branch", "dcline")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_RANGES = ("_choices", "_range")
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,200 is 1.2 in some countries and 1200 in others
 
@@ -44,7 +45,7 @@ class ScenarioTable:
         self._name = one_line(os.fspath(path), 1000)
         rows, delimiter = self._rows(read_text(path))
         self._marks = _decimal_marks(
-            [value for *_, field, value in rows.values() if field.lower() != "cost"], delimiter
+            [value for *_, field, value in rows.values() if not _is_list(field.lower())], delimiter
         )
         self._edits: defaultdict[str, dict[tuple[Any, ...], Edit]] = defaultdict(dict)
         self._names: dict[str, str] = {}
@@ -118,19 +119,21 @@ class ScenarioTable:
         return name
 
     def _value(self, field: str, text: str) -> Any:
-        if field == "in_service":
+        if field in ("in_service", "switchable", "committable"):
             if (truth := _TRUTHS.get(re.sub(r"[.,]0+$", "", text.lower()))) is None:
-                raise InputError(f"in_service must be true or false, not '{text}'")
+                raise InputError(f"{field} must be true or false, not '{text}'")
             return truth
-        return self._coefficients(text) if field == "cost" else self._number(text)
+        if field.endswith(_RANGES) and text.lower() in ("fixed", "none"):
+            return None
+        return self._numbers(text) if _is_list(field) else self._number(text)
 
-    def _coefficients(self, text: str) -> list[float]:
+    def _numbers(self, text: str) -> list[float]:
         """Parted by spaces, or by commas where those cannot be decimal marks."""
-        if "." in text or ("," not in self._marks and (text.startswith("[") or ", " in text)):
+        if "." in text or ("," not in self._marks and (text.startswith(("[", "(")) or ", " in text)):
             text = text.replace(",", " ")
         elif "," in text and self._marks == {"."}:
-            raise InputError(f"the commas in '{text}' are ambiguous; part the coefficients with spaces")
-        return [self._number(part.rstrip(",")) for part in text.strip("[]").replace(";", " ").split()]
+            raise InputError(f"the commas in '{text}' are ambiguous; part the numbers with spaces")
+        return [self._number(part.rstrip(",")) for part in text.strip("[]()").replace(";", " ").split()]
 
     def _number(self, text: str) -> float:
         text = text.replace("\N{MINUS SIGN}", "-")
@@ -144,6 +147,10 @@ class ScenarioTable:
     def _fault(self, rows: Sequence[int], cause: object) -> InputError:
         place = f"row {rows[0]}" if len(rows) == 1 else f"rows {one_line(', '.join(map(str, rows)), 60)}"
         return InputError(f"{self._name}, {place}: {one_line(cause, 600)}")
+
+
+def _is_list(field: str) -> bool:
+    return field == "cost" or field.endswith(_RANGES)
 
 
 def _decimal_marks(values: Sequence[str], delimiter: str) -> set[str]:

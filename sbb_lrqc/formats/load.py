@@ -25,6 +25,8 @@ from sbb_lrqc.formats.tables.build import build_network, restate
 from sbb_lrqc.formats.tables.case import Case, one_line
 from sbb_lrqc.formats.tables.currents import with_named_currents
 from sbb_lrqc.formats.tables.fields import standardise
+from sbb_lrqc.formats.tables.freedom import Freedom
+from sbb_lrqc.formats.tables.named_columns import named_tables, with_named_ranges
 from sbb_lrqc.formats.tables.unmodelled import ignore_names, is_ignored
 from sbb_lrqc.formats.writing.tightened import with_commented_tightening
 from sbb_lrqc.network.model import Network
@@ -45,7 +47,14 @@ _FOREIGN = {".rawx": "PSS/E RAWX", ".sav": "PSS/E SAV", ".epc": "PSLF", ".pwb": 
 
 
 def load(
-    case: Any, *, ignore: str | Iterable[str] = (), objective: str | None = None, flow_limit: str | None = None
+    case: Any,
+    *,
+    ignore: str | Iterable[str] = (),
+    objective: str | None = None,
+    flow_limit: str | None = None,
+    controls: str | Iterable[str] | None = None,
+    max_changes: int | None = None,
+    shed: float | None = None,
 ) -> Network:
     """Read a case, or raise an InputError that says why not.
 
@@ -53,12 +62,15 @@ def load(
     a shipped or PGLib case, a PYPOWER or PowerModels dict, a pandapower net, or a Network. `ignore` names data
     that may be left out, such as "storage", or "all". `objective` is "cost", "generation" or "losses", and
     `flow_limit` is "apparent" or "current". Without them, the case keeps its own meaning.
+
+    `controls` frees "taps", "shunts", "switching" or "commitment", and at most `max_changes` discrete controls may
+    then differ from the case. With `shed`, any load may be cut at that price per MWh.
     """
-    names = ignore_names(ignore)
+    names, freedom = ignore_names(ignore), Freedom.checked(controls, max_changes, shed)
     with np.errstate(all="ignore"):  # the checks name what is NaN or infinite
         if isinstance(case, Network):
-            return restate(case, objective=objective, flow_limit=flow_limit)
-        read = standardise(_read(case, names))
+            return restate(case, freedom, objective=objective, flow_limit=flow_limit)
+        read = freedom.stated_in(standardise(_read(case, names)))
         if objective is None and "costs" in names and "gencost" not in read.fields:
             objective = "cost"  # any feasible point, and not the least generation that stands in for costs
         return build_network(read, names, objective=objective, flow_limit=flow_limit)
@@ -122,7 +134,9 @@ def _read_matlab(text: str, name: str, origin: str) -> Case:
     except MatlabError as error:
         place = f"{origin}, line {error.line}" if error.line else origin
         raise InputError(f"{place}: {one_line(error)}") from None
-    case = with_named_currents(Case(name, origin, fields, lines), text)
+    case = Case(name, origin, fields, lines)
+    tables = named_tables(case, text)
+    case = with_named_currents(with_named_ranges(case, tables), tables)
     return with_commented_tightening(case, text)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.network.controls import Controls
+from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.frozen import Frozen, Table, frozen
 
 OBJECTIVES = ("cost", "generation", "losses")
@@ -39,10 +39,11 @@ class Buses(Table):
 class Generators(Table):
     """Limits may be infinite. A dispatchable load is a generator with negative output.
 
-    The ends of the DC lines are generators too. They come last: all from ends, then all to ends.
+    After the case's own come the loads that may be shed, and last the ends of the DC lines: all from ends, then all
+    to ends.
     """
 
-    row: Ints  # the file's row, from 1; 0 for the end of a DC line
+    row: Ints  # the file's row, from 1; 0 for a shed, and for the end of a DC line
     bus: Ints  # index into Buses
     pmin: Floats
     pmax: Floats
@@ -170,8 +171,18 @@ class Network(Frozen):
 
     @property
     def units(self) -> slice:
-        """The generators that are not the end of a DC line."""
-        return slice(len(self.generators) - 2 * len(self.dclines))
+        """The case's own generators."""
+        return slice(int(np.count_nonzero(self.generators.row)))
+
+    @property
+    def sheds(self) -> slice:
+        """The generators whose output is the load that is cut at their bus."""
+        return slice(self.units.stop, len(self.generators) - 2 * len(self.dclines))
+
+    @property
+    def plain(self) -> bool:
+        """Whether it has no controls, and no load to shed."""
+        return not len(self.controls) and self.sheds.start == self.sheds.stop
 
     def edit(
         self,
@@ -184,6 +195,7 @@ class Network(Frozen):
         """A new network, checked as a file is: `edit(bus={2: {"pd": 330}}, branch={3: {"in_service": False}})`.
 
         Buses go by their id and the rest by their row. Values are in MW, MVAr, degrees and per unit.
+        Fields such as `tap_choices`, `bs_range` and `switchable` free a setting, and None fixes it again.
         """
         if self.editor is None:
             raise InputError(f"{self.name}: only a network made by `load` can be edited")
@@ -229,8 +241,10 @@ class Network(Frozen):
 
         The columns are named here, so that a table can gain or reorder its own without changing any hash.
         """
-        branches, rated = self.branches, self.branches.rated
-        # Where no limit sees it, a shunt on a branch makes the same problem as one on its bus.
+        branches, controls = self.branches, self.controls
+        rated = branches.rated.copy()
+        rated[controls.element[controls.of_kind(Kind.TAP, Kind.SWITCH)]] = True
+        # Where no limit or control sees it, a shunt on a branch makes the same problem as one on its bus.
         buses = replace(self.buses, shunt=self.buses.shunt + branches.shunts_by_bus(len(self.buses), ~rated))
         yield "", buses.named("id demand shunt vmin vmax reference angle")
         yield "", self.generators.named("row bus pmin pmax qmin qmax")

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, residuals
+from sbb_lrqc.network.settings import allowed, at_settings
 
 NAMED = 6  # elements named in one list; the rest are counted
 BUS, GENERATOR = ("bus", "buses"), ("gen row", "gen rows")
@@ -25,10 +26,13 @@ class Violation(NamedTuple):
 
 
 def violations(network: Network, point: OperatingPoint) -> list[Violation]:
+    network = at_settings(network, point.settings)
     beyond, base, lines = residuals(network, point), network.base_mva, network.dclines
     rows = network.generators.row
     bus, branch = (BUS, network.buses.id, slice(None)), (BRANCH, network.branches.row, slice(None))
-    gen, curve = (GENERATOR, rows, network.units), (GENERATOR, rows[network.couplings.generator], slice(None))
+    coupled, terminals = network.couplings.generator, network.buses.id[network.generators.bus]
+    gen, curve = _among(GENERATOR, rows, network.units), _among(GENERATOR, rows[coupled], rows[coupled] > 0)
+    shed, factor = _among(BUS, terminals, network.sheds), _among(BUS, terminals[coupled], rows[coupled] == 0)
     dcline, dc_from, dc_to = ((DCLINE, lines.row, at) for at in (slice(None), lines.source, lines.target))
     scales = {"p.u.": 1.0, "degrees": 180 / np.pi}
     kinds = (
@@ -42,6 +46,11 @@ def violations(network: Network, point: OperatingPoint) -> list[Violation]:
         ("qmin", gen, "QMIN", "falls", "MVAr"),
         ("qmax", gen, "QMAX", "rises", "MVAr"),
         ("coupling", curve, "the P-Q curve", "moves", "MVA"),
+        ("pmin", shed, "the least cut of load", "falls", "MW"),
+        ("pmax", shed, "the greatest cut of load", "rises", "MW"),
+        ("qmin", shed, "the least cut of load", "falls", "MVAr"),
+        ("qmax", shed, "the greatest cut of load", "rises", "MVAr"),
+        ("coupling", factor, "the power factor of the cut load", "moves", "MVA"),
         ("rating", branch, "RATE_A", "rises", "MVA"),
         ("current", branch, "the current limit", "rises", "MVA at 1 p.u."),
         ("angmin", branch, "ANGMIN", "falls", "degrees"),
@@ -65,10 +74,19 @@ def violations(network: Network, point: OperatingPoint) -> list[Violation]:
     return found
 
 
+def _among(noun: tuple[str, str], labels: Ints, at: slice | Bools) -> tuple[tuple[str, str], Ints, slice | Bools]:
+    return noun, labels[at], at
+
+
 def worst_violation(network: Network, point: OperatingPoint) -> str | None:
     """Such as "VMAX at bus 3, by 0.02 p.u."; None if the point is feasible."""
     if not np.isfinite(np.concatenate([point.vm, point.va, point.outputs])).all():
         return "the need for finite values"
+    controls = network.controls
+    settings = controls.given if point.settings is None else point.settings
+    if not allowed(network, settings):
+        too_many = (controls.nearest(settings) == settings).all()
+        return f"the limit on changes, with {controls.changes(settings)}" if too_many else "the range of a control"
     worst = max(violations(network, point), key=lambda broken: broken.excess, default=None)
     return f"{worst.limit} at {named(worst.noun, worst.labels[:1])}, by {worst.amount}" if worst else None
 

@@ -10,13 +10,17 @@ from sbb_lrqc.arrays import Bools
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.tables.case import Case, Rows, one_line
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, DCLine, Gen
+from sbb_lrqc.formats.tables.controls import freed_by_edit, read_controls, still_true
 from sbb_lrqc.formats.tables.costs import read_costs, uniform_costs
 from sbb_lrqc.formats.tables.couplings import negative_generator_readings, read_couplings, untie_pglib
 from sbb_lrqc.formats.tables.currents import gather_current_limits
 from sbb_lrqc.formats.tables.edit import edited
 from sbb_lrqc.formats.tables.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
+from sbb_lrqc.formats.tables.freedom import Freedom
+from sbb_lrqc.formats.tables.shedding import with_lasting_constant, with_shedding
 from sbb_lrqc.formats.tables.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.formats.writing import tightened
+from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Changes, Generators, Network
 from sbb_lrqc.network.topology import island_labels, island_roots
 from sbb_lrqc.network.violations import BRANCH, BUS, DCLINE, named
@@ -39,11 +43,14 @@ def build_network(
     return _warned(network)
 
 
-def restate(network: Network, *, objective: str | None = None, flow_limit: str | None = None) -> Network:
-    """The same case, with another objective or meaning of its ratings."""
-    if objective in (None, network.objective) and flow_limit in (None, network.flow_limit):
+def restate(
+    network: Network, freedom: Freedom, *, objective: str | None = None, flow_limit: str | None = None
+) -> Network:
+    """The same case, with other controls, another objective or another meaning of its ratings."""
+    if freedom == Freedom() and objective in (None, network.objective) and flow_limit in (None, network.flow_limit):
         return network
-    return _warned(rebuild(network, _stated(source_case(network), objective, flow_limit)), network)
+    case = freedom.stated_in(_stated(source_case(network), objective, flow_limit))
+    return _warned(rebuild(network, case), network)
 
 
 def source_case(network: Network) -> Case:
@@ -109,7 +116,10 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
     bus, gen, branch, dcline = _in_service(read, every_bus)
     generators, branches = read_generators(gen, dcline, bus, base), read_branches(branch, bus, base, flow_limit)
     buses = read_buses(bus, _references(bus, generators, branches), base)
+    freedom = Freedom.of(case)
+    controls, ranges_assumed = read_controls(case, freedom.kinds, {"bus": bus, "gen": gen, "branch": branch})
     if "branchshunts" in ignored:
+        _refuse_moving_shunts(branch, branches, controls)
         buses = replace(buses, shunt=buses.shunt + branches.shunts_by_bus(len(buses)))
         branches = replace(branches, shunt_from=0 * branches.shunt_from, shunt_to=0 * branches.shunt_to)
     couplings, dclines = read_couplings(gen, base), read_dclines(dcline, len(gen), base)
@@ -121,17 +131,28 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
         costs = uniform_costs(gen, dcline, base, -bus[Bus.PD].sum() if objective == "losses" else 0.0)
 
     network = Network(case.name, base, buses, generators, branches, *costs, couplings, dclines, objective, flow_limit)
+    network = replace(network, controls=controls, max_changes=freedom.max_changes)
+    network = with_lasting_constant(network if freedom.shed is None else with_shedding(network, freedom.shed))
     case, changes = tightened.checked(case, network)
     source = case.with_fields(ignored=tuple(ignored) or None).fields
     assumptions = (
-        *case.assumptions,
+        *still_true(case.assumptions, freedom.kinds),
         *changes,
+        *ranges_assumed,
         *(f"Ignored on request: {what}." for what in ignored.values()),
         *_readings(network, every_bus, bus, branch),
         *_loss_readings(dcline),
         *negative_generator_readings(gen),
     )
     return replace(network, assumptions=assumptions, source=source, editor=edit)
+
+
+def _refuse_moving_shunts(branch: Rows, branches: Branches, controls: Controls) -> None:
+    """Once they lie at the buses, they could not follow their branch's setting, and would follow the bus's."""
+    moving = np.isin(np.arange(len(branches)), controls.element[controls.of_kind(Kind.TAP, Kind.SWITCH)])
+    moving |= np.isin([branches.source, branches.target], controls.element[controls.of_kind(Kind.SHUNT)]).any(axis=0)
+    shunted = (branches.shunt_from != 0) | (branches.shunt_to != 0)
+    branch.refuse(moving & shunted, "has shunts at its ends and a control there, so branchshunts cannot be ignored")
 
 
 def _without_costs(case: Case, ignore: Collection[str]) -> bool:
@@ -146,7 +167,7 @@ def _without_costs(case: Case, ignore: Collection[str]) -> bool:
 
 
 def _in_service(case: Case, every_bus: Rows) -> tuple[Rows, Rows, Rows, Rows]:
-    """The rows of bus, gen, branch and dcline that are switched on, and touch no bus that is off."""
+    """The rows of bus, gen, branch and dcline that are switched on or may be, and touch no bus that is off."""
     gen = case.rows("gen", needs=Gen.PMIN + 1, pads=Gen.APF + 1)
     branch = case.rows("branch", needs=Branch.BR_STATUS + 1, pads=Branch.ANGMAX + 1)
     if not in_use(case.fields.get("dcline"), DCLine.BR_STATUS):
@@ -167,8 +188,8 @@ def _in_service(case: Case, every_bus: Rows) -> tuple[Rows, Rows, Rows, Rows]:
 
     return (
         every_bus.where(live),
-        attached(gen, gen[Gen.GEN_STATUS] > 0, Gen.GEN_BUS),
-        attached(branch, status == 1, Branch.F_BUS, Branch.T_BUS),
+        attached(gen, (gen[Gen.GEN_STATUS] > 0) | freed_by_edit(case, Kind.UNIT, len(gen)), Gen.GEN_BUS),
+        attached(branch, (status == 1) | freed_by_edit(case, Kind.SWITCH, len(branch)), Branch.F_BUS, Branch.T_BUS),
         attached(dcline, dcline[DCLine.BR_STATUS] > 0, DCLine.F_BUS, DCLine.T_BUS),
     )
 

@@ -1,22 +1,16 @@
 """Current limits as PowerModels writes them in a .m file: a column c_rating_a in a further table of the branches."""
 
-import re
+from collections.abc import Mapping
 
 import numpy as np
 
 from sbb_lrqc.formats.tables.case import Case
 
 _TABLE, _COLUMN = "branch_currents", "c_rating_a"
-# A comment names the columns of the table that the next statement assigns.
-_NAMED_COLUMNS = re.compile(
-    r"^[ \t]*+%column_names%(.*+)\n(?:[ \t]*+(?:%(?!column_names%).*+)?+\n)*+[ \t]*+\w++\.(branch_\w++)", re.MULTILINE
-)
 
 
-def with_named_currents(case: Case, text: str) -> Case:
+def with_named_currents(case: Case, tables: Mapping[str, list[str]]) -> Case:
     """Leaves in `branch_currents` just the column c_rating_a, from whichever table the file's comments say has it."""
-    headers = _NAMED_COLUMNS.findall(text) if "%column_names%" in text else []
-    tables = {table: names.split() for names, table in headers if table in case.fields}
     holders = [table for table, names in tables.items() if _COLUMN in names]
     if not holders:
         return case.with_fields(branch_currents=None) if _TABLE in tables else case

@@ -1,7 +1,7 @@
 """Changes to a case, by the names and in the units of a result's solution."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from enum import IntEnum
 from numbers import Real
 from typing import Any, NoReturn
@@ -13,6 +13,8 @@ from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.tables.case import Case, one_line, widen
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, Cost, CostModel, DCLine, Gen
 from sbb_lrqc.formats.tables.couplings import UNTIED
+from sbb_lrqc.formats.tables.ranges import EDITED, MAX_CHOICES, Form, Range, latest, range_rows, read_ranges, stacked
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Changes, Network
 
 
@@ -33,6 +35,17 @@ FIELDS: dict[str, dict[str, int | None]] = {
         **_named(DCLine, "pmin pmax qminf qmaxf qmint qmaxt loss0 loss1"),
         **{"cost": None, "in_service": DCLine.BR_STATUS},
     },
+}
+# For each table, the fields that free a setting, or fix it again.
+CONTROL_FIELDS: dict[str, dict[str, Kind]] = {
+    "bus": {"bs_choices": Kind.SHUNT, "bs_range": Kind.SHUNT},
+    "gen": {"committable": Kind.UNIT},
+    "branch": {
+        **{"tap_choices": Kind.TAP, "tap_range": Kind.TAP},
+        **{"shift_choices": Kind.SHIFT, "shift_range": Kind.SHIFT},
+        "switchable": Kind.SWITCH,
+    },
+    "dcline": {},
 }
 _WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.PC1, "branch": Branch.PF, "dcline": DCLine.MU_PMIN}
 # What None stands for: as in a result, no limit.
@@ -57,7 +70,7 @@ def _edit_table(case: Case, network: Network, table: str, changes: Changes) -> C
     if table not in case.fields or table in network.source.get("ignored", ()):
         case.fail(f"the network has no {table} to edit")
     matrix = case.rows(table, needs=1, pads=_WIDTHS[table]).values
-    rows = _rows_by_id(case, table, matrix)
+    rows, ranges = _rows_by_id(case, table, matrix), []
     for key, values in changes.items():
         if isinstance(key, bool) or key not in rows:
             _unknown(case, f"{table} {'id' if table == 'bus' else 'row'}", key, rows)
@@ -66,10 +79,15 @@ def _edit_table(case: Case, network: Network, table: str, changes: Changes) -> C
             row[Branch.ANGMIN : Branch.PF] = -360, 360  # (0, 0) is no limit, but the 0 left over would be one
         untied = table == "gen" and not _is_load(row)
         for field, value in values.items():
-            if field not in FIELDS[table]:
-                _unknown(case, f"{table} field", field, FIELDS[table])
-            what, column = f"{case.origin}: {field} of {table} {key}", FIELDS[table][field]
-            if field == "current":
+            if field not in FIELDS[table] and field not in CONTROL_FIELDS[table]:
+                _unknown(case, f"{table} field", field, [*FIELDS[table], *CONTROL_FIELDS[table]], f"{table} {key}")
+            what, column = f"{case.origin}: {field} of {table} {key}", FIELDS[table].get(field)
+            if field in CONTROL_FIELDS[table]:
+                rival = values.get(field.replace("_range", "_choices")) if field.endswith("_range") else None
+                if rival is not None and value is not None:
+                    raise InputError(f"{what} is given together with choices; give only one of them")
+                ranges.append(_range(what, CONTROL_FIELDS[table][field], rows[key], field, value))
+            elif field == "current":
                 if "currents" in network.source.get("ignored", ()):
                     case.fail("a new current limit would change nothing, since currents are ignored")
                 currents = case.beside("branch", "branch_current")
@@ -83,7 +101,33 @@ def _edit_table(case: Case, network: Network, table: str, changes: Changes) -> C
                 row[column] = _number(what, _NO_LIMIT.get(field) if value is None else value)
         if untied and _is_load(row):  # new limits must not make a generator a dispatchable load
             row[Gen.PMAX] = UNTIED
-    return case.with_fields(**{table: matrix})
+    return _with_ranges(case, ranges).with_fields(**{table: matrix})
+
+
+def _range(what: str, kind: Kind, row: int, field: str, value: Any) -> Floats:
+    """None fixes a setting, as False does a status. Building the case checks the values."""
+    at = np.array([row])
+    if kind in (Kind.SWITCH, Kind.UNIT):
+        value = [0, 1] if value is not None and _status(what, value, None) else None
+    if value is None:
+        return range_rows(kind, at, Form.FIXED)
+    several = isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+    size = len(value) if several and getattr(value, "ndim", 1) == 1 else 0
+    interval = field.endswith("_range")
+    if not (size == 2 if interval else 1 <= size <= MAX_CHOICES):
+        need = "a lower and an upper limit" if interval else f"a list of 1 to {MAX_CHOICES} numbers"
+        raise InputError(f"{what} must be {need}, not {one_line(repr(value), 60)}")
+    numbers = [_number(f"{what}, in each value,", number) for number in value]
+    return range_rows(kind, at, Form.INTERVAL if interval else Form.LIST, numbers)
+
+
+def _with_ranges(case: Case, ranges: list[Floats]) -> Case:
+    if not ranges:
+        return case
+    # One edit may clear a setting's range and give it choices, in either order.
+    fixed_first = sorted(ranges, key=lambda row: row[0, Range.FORM] != Form.FIXED)
+    matrix = stacked([read_ranges(case, EDITED), *fixed_first])
+    return case.with_fields(**{EDITED: matrix[latest(matrix)]})
 
 
 def _is_load(gen: Floats) -> bool:
@@ -100,7 +144,7 @@ def _rows_by_id(case: Case, table: str, matrix: Floats) -> dict[Any, int]:
     return rows
 
 
-def _unknown(case: Case, kind: str, key: Any, known: Iterable[Any]) -> NoReturn:
+def _unknown(case: Case, kind: str, key: Any, known: Iterable[Any], owner: str = "") -> NoReturn:
     numbers = [name for name in known if isinstance(name, int)]
     if isinstance(key, Real) and numbers:
         nearest = [min(numbers, key=lambda number: abs(number - float(key)))]
@@ -109,7 +153,8 @@ def _unknown(case: Case, kind: str, key: Any, known: Iterable[Any]) -> NoReturn:
         nearest = [by_text[text] for text in difflib.get_close_matches(str(key).lower(), by_text, 1, 0.0)]
     advice = f"; did you mean {nearest[0]!r}?" if nearest else ""
     choices = "" if numbers or not nearest else f" The fields are {', '.join(known)}."
-    case.fail(f"unknown {kind} {one_line(repr(key) if isinstance(key, str) else key, 60)}{advice}{choices}")
+    place = f" It was given for {one_line(owner, 80)}." if owner else ""
+    case.fail(f"unknown {kind} {one_line(repr(key) if isinstance(key, str) else key, 60)}{advice}{place}{choices}")
 
 
 def _number(what: str, value: Any) -> float:

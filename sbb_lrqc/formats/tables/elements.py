@@ -69,7 +69,7 @@ def read_branches(branch: Rows, bus: Rows, base: float, flow_limit: str) -> Bran
     rating, current = _limit(branch[Branch.RATE_A], base), _limit(current, base)
     if flow_limit == "current":
         rating, current = rating + np.inf, np.minimum(current, rating)
-    angmin, angmax = _angle_limits(branch)
+    angmin, angmax = angle_limits(branch)
     shunt_from, shunt_to = end_shunts(branch)
     return Branches(
         row=branch.index + 1,
@@ -98,7 +98,7 @@ def _limit(rating: Floats, base: float) -> Floats:
     return np.where((rating == 0) | (rating >= UNLIMITED_RATING), np.inf, rating / base)
 
 
-def _angle_limits(branch: Rows) -> tuple[Floats, Floats]:
+def angle_limits(branch: Rows) -> tuple[Floats, Floats]:
     branch.require_range(Branch.ANGMIN, Branch.ANGMAX)
     angmin, angmax, shift = branch[Branch.ANGMIN], branch[Branch.ANGMAX], branch[Branch.SHIFT]
     beyond = (angmin >= 360) | (angmax <= -360)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Ints
 from sbb_lrqc.formats.tables.case import LARGEST, Case, Rows
-from sbb_lrqc.formats.tables.columns import Bus
+from sbb_lrqc.formats.tables.columns import Branch, Bus
 from sbb_lrqc.network.model import Network
 
 # Named as pandapower's converter names them. With g, Δg and Δb for these, and b for BR_B, the from end has
@@ -38,7 +38,8 @@ def gather_branch_shunts(case: Case) -> Case:
 
 def fold_for_matpower(fields: dict[str, Any], network: Network, rows: Ints) -> None:
     """Add them to the buses in `rows`, so that MATPOWER gets the same power flow, and record what was added."""
-    added = network.branches.shunts_by_bus(len(network.buses)) * network.base_mva
+    closed = fields["branch"][network.branches.row - 1, Branch.BR_STATUS] == 1
+    added = network.branches.shunts_by_bus(len(network.buses), closed) * network.base_mva
     if added.any():
         fields["bus_end_shunt"] = np.zeros((len(fields["bus"]), 2))
         fields["bus_end_shunt"][rows] = np.c_[added.real, added.imag]

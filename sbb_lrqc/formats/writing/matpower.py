@@ -36,6 +36,9 @@ _CAVEATS = {
     "branch_current": "MATPOWER does not read the current limits in branch_current.",
     "bus_end_shunt": "For MATPOWER, GS and BS include the shunts of branch_end_shunt. bus_end_shunt holds that part.",
     "opf_bus_offset": "MATPOWER has no bus 0, so every bus number is raised by opf_bus_offset.",
+    "opf_controls": "MATPOWER does not read opf_controls, and holds every setting.",
+    "opf_freed": "MATPOWER does not read opf_freed, and holds every setting.",
+    "opf_shed": "MATPOWER does not read opf_shed, and serves every load.",
     "dcline": "MATPOWER solves with the DC lines only after toggle_dcline.",
 }
 _RESULT_COLUMNS = {"bus": Bus.LAM_P, "gen": Gen.MU_PMAX, "branch": Branch.PF, "dcline": DCLine.MU_PMIN}
@@ -75,6 +78,7 @@ def case_point(network: Network) -> OperatingPoint:
     fields, base = network.source, network.base_mva
     bus, gen = fields["bus"][_bus_rows(fields)], widen(fields["gen"], Gen.QG + 1)
     outputs = gen[network.generators.row[network.units] - 1][:, [Gen.PG, Gen.QG]]
+    outputs = np.r_[outputs, np.zeros((network.sheds.stop - network.sheds.start, 2))]
     if len(network.dclines):
         pf, pt, qf, qt = fields["dcline"][network.dclines.row - 1, DCLine.PF : DCLine.QT + 1].T
         outputs = np.r_[outputs, np.c_[-pf, qf], np.c_[pt, qt]]
