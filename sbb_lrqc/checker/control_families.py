@@ -28,6 +28,14 @@ def control_families(grid: Grid) -> Iterator[Family]:
         yield ends.flow(power)
     yield ends.ampacity()
     yield ends.rated_current()
+    if grid.stage.spare_changes:
+        yield _max_changes(*grid.stage.spare_changes)
+
+
+def _max_changes(spare: int, controls: Ints, slopes: Ints) -> Family:
+    """spare + Σ slope · z ≥ 0."""
+    settings = Part(np.zeros_like(controls), "setting", "n", controls, slopes.astype(float))
+    return Family("max_changes", 1, "≥ 0", [settings, each("constant", "1", np.zeros(1, dtype=int), float(spare))])
 
 
 def _tie_parts(grid: Grid, chosen: Bools) -> list[Part]:

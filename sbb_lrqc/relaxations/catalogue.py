@@ -17,7 +17,7 @@ from sbb_lrqc.relaxations.constraints.ratings import thermal_limits
 from sbb_lrqc.relaxations.constraints.ratio_cuts import ratio_cuts
 from sbb_lrqc.relaxations.constraints.sines import sine_envelopes
 from sbb_lrqc.relaxations.constraints.switches import switch_hulls
-from sbb_lrqc.relaxations.constraints.ties import control_ties
+from sbb_lrqc.relaxations.constraints.ties import control_ties, max_changes
 from sbb_lrqc.relaxations.constraints.wedges import angle_wedges
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -35,6 +35,7 @@ COMMON: tuple[Block, ...] = (
     clique_cones,
     gram_cone,
     control_ties,
+    max_changes,
 )
 OF_BOX: tuple[Block, ...] = (switch_hulls,)  # every relaxation has these too, but they change with the box
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)

@@ -60,6 +60,10 @@ class Edges:
         index = sparse.csr_array((np.arange(len(self)) + 1, (self.source, self.target)), (self.buses, self.buses))
         return index - index.T
 
+    def between(self, source: Ints, target: Ints) -> Ints:
+        """The entries of `index`."""
+        return np.asarray(self.index[source, target]).ravel() if len(source) else source
+
     def limits(self, box: Box) -> tuple[Interval, Interval]:
         """The ranges of (gain · |u|)² and of gain · Im(conj(tap) W) on `box`."""
         vm = box.vm

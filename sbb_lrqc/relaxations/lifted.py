@@ -101,15 +101,9 @@ class Lifted(Builder):
         inner = self.w[edges.source] + abs(edges.tap) ** 2 * self.w[edges.target] - self.drop / edges.gain**2
         return (inner / 2 + 1j * self.cross / edges.gain) / edges.tap.conj()
 
-    def edges_between(self, source: Ints, target: Ints) -> Ints:
-        return abs(self._signed_edges(source, target)) - 1
-
-    def _signed_edges(self, source: Ints, target: Ints) -> Ints:
-        return np.asarray(self.layout.edges.index[source, target]).ravel() if len(source) else source
-
     def entry(self, row: Ints, column: Ints) -> Affine:
         """V_row · conj(V_column), for equal buses or the ends of an edge."""
-        edge = self._signed_edges(row, column)
+        edge = self.layout.edges.between(row, column)
         place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
         return self._entries[place].conj(edge < 0)
 

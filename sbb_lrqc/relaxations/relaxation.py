@@ -119,7 +119,8 @@ class Relaxation:
             own = slice(len(m.theta))
             variance[own] += np.angle(product[own] * np.exp(-1j * m.theta.value(x))) ** 2
         if len(m.setting):  # a pair that carries nothing at this stage is free to be far off
-            variance[np.setdiff1d(np.arange(len(m.theta)), m.edges_between(*m.region.stage.joined))] = 0.0
+            joined = abs(edges.between(*m.region.stage.joined)) - 1
+            variance[np.setdiff1d(np.arange(len(m.theta)), joined)] = 0.0
         return variance
 
     def _typical_cost(self) -> float:

@@ -26,7 +26,7 @@ def relaxed_settings(m: Lifted, x: Floats) -> RelaxedSettings:
     for kind, family in ((Kind.TAP, RATIO), (Kind.SHIFT, THETA)):
         at = stage.undecided(kind)
         branch = controls.element[at]
-        link = m.edges_between(branches.source[branch], frame.inner_bus(branch))
+        link = m.layout.edges.between(branches.source[branch], frame.inner_bus(branch)) - 1
         seen = position[m.box.axes.index(family, link)]
         values[at] = 1 / np.tan(seen) if kind is Kind.TAP else seen
         power[at] = np.isin(branch, stage.linked) / abs(branches.impedance[branch])

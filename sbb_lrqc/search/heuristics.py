@@ -7,7 +7,12 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.network.coordinates import THETA, VM
+from sbb_lrqc.network.coordinates import SETTING, THETA, VM
+from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.settings import at_settings
+from sbb_lrqc.network.topology import bus_pairs
+from sbb_lrqc.nlp.controls.improve import improve
+from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.solve import Candidate, solve_local
 from sbb_lrqc.nlp.starts import flat_start, random_start, start_from
 from sbb_lrqc.search.problem import Problem
@@ -22,7 +27,8 @@ RANDOM_ITERATIONS = 60  # a start that needs more can take ten times as long to 
 @dataclass(frozen=True)
 class FlatStart:
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
-        return solve_local(problem.layout.network, flat_start(problem.layout.network), budget)
+        network = problem.layout.network
+        return solve_local(network, flat_start(at_settings(network, None)), budget)
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,37 @@ class RandomStart:
 
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
         network = problem.layout.network
-        return solve_local(
-            network, random_start(network, np.random.default_rng(self.seed)), budget, iterations=RANDOM_ITERATIONS
-        )
+        start = random_start(network, np.random.default_rng(self.seed))
+        return solve_local(network, start, budget, iterations=RANDOM_ITERATIONS)
+
+
+@dataclass(frozen=True, eq=False)
+class Improve:
+    """A local search over the settings, from a point if there is one."""
+
+    known: Candidate | None
+
+    def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
+        return improve(problem.layout.network, self.known, budget)
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded:
+    """Ipopt at the settings nearest to a relaxed solution's, from that solution."""
+
+    point: Floats
+    outputs: Floats
+    settings: Floats
+
+    def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
+        layout, network = problem.layout, problem.layout.network
+        settings = _within_max_changes(network, self.settings)
+        plain = at_settings(network, settings)
+        pairs, axes = bus_pairs(plain), problem.box.axes
+        edge = layout.edges.between(pairs.source, pairs.target)
+        theta = np.sign(edge) * self.point[axes.span(THETA)][abs(edge) - 1]
+        start = start_from(plain, self.point[axes.span(VM)][: len(plain.buses)], theta, *self.outputs)
+        return solve_at(network, settings, start, budget, iterations=RANDOM_ITERATIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,54 +90,80 @@ class RelaxedStart:
         return freed if freed is not None and freed.cost <= found.cost + 1e-7 * abs(found.cost) else found
 
 
-LocalSolve = FlatStart | RandomStart | RelaxedStart
+LocalSolve = FlatStart | RandomStart | RelaxedStart | Rounded | Improve
 
 
 class Heuristics:
     """A flat start, and then tries from relaxed solutions, more seldom after each one that finds nothing new."""
 
-    def __init__(self, has_incumbent: bool, slow: bool) -> None:
-        self._slow = slow
+    def __init__(self, problem: Problem, has_incumbent: bool) -> None:
+        self._slow, self._controls = problem.slow_start, problem.layout.network.controls
         self.starting = not has_incumbent  # until the flat start has ended
         self._due: list[LocalSolve] = [FlatStart()] if self.starting else []
-        self._running = False
+        self._running: LocalSolve | None = None
         self._tries = self._waited = 0
         self._wait = 1
+        self._decided: set[bytes] = set()  # the settings that a relaxation has had as its only choice
 
     @property
     def busy(self) -> bool:
-        return self._running or bool(self._due)
+        return self._running is not None or bool(self._due)
 
     def next_task(self) -> LocalSolve | None:
         # One at a time: Ipopt's linear solver is not thread-safe, so a second would only wait.
         if self._running or not self._due:
             return None
-        self._running = True
-        return self._due.pop(0)
+        self._running = self._due.pop(0)
+        return self._running
 
     def consider(self, box: Box, relaxed: Relaxed, in_tree: bool) -> None:
         """Take in a relaxed solution whose bound is below the cutoff."""
         self._waited += 1
-        exact = relaxed.errors.sum() < 1e-5  # nearly an operating point, and cheaper than the incumbent
-        if not self._due and self._waited >= (self._wait / 16 if exact else self._wait):
+        exact = relaxed.errors.sum() + relaxed.settings.errors.sum() < 1e-5  # nearly an operating point, and cheaper
+        rounded = Rounded(relaxed.guide.point, relaxed.outputs, relaxed.settings.values)
+        if self._is_newly_decided(box):
+            self._due.append(rounded)
+        elif not self._due and self._waited >= (self._wait / 16 if exact else self._wait):
             self._tries, self._waited = self._tries + 1, 0
             self._wait = min(4 * self._wait, LONGEST_WAIT)
             # A box steers Ipopt away from the known optimum, but most boxes hold no point at all.
             boxed = exact or (in_tree and self._tries % 2 == 0)
-            if self._tries % 3 == 0 and not boxed:
+            if len(self._controls):
+                self._due = [rounded]
+            elif self._tries % 3 == 0 and not boxed:
                 self._due = [RandomStart(self._tries)]
             else:
                 self._due = [RelaxedStart(relaxed.guide.point, relaxed.outputs, box if boxed else None)]
 
     def restart(self) -> None:
         """A root often stalls because the incumbent is too dear. On a large network, random starts seldom converge."""
-        if not self._slow:
+        if not self._slow and not len(self._controls):
             self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
             self._tries += RESTARTS
 
-    def finished(self, improved: bool) -> None:
+    def finished(self, improved: bool, incumbent: Candidate | None) -> None:
         if improved and self.starting and self._slow:
             self._due, self._wait = [], SLOW_WAIT
         elif improved:
             self._wait = min(self._wait, 2)
-        self._running = self.starting = False
+        if len(self._controls) and (improved or self.starting) and not isinstance(self._running, Improve):
+            self._due.insert(0, Improve(incumbent))
+        self._running, self.starting = None, False
+
+    def _is_newly_decided(self, box: Box) -> bool:
+        settings, known = box[SETTING], len(self._decided)
+        if self._controls.discrete.any() and not settings.width.any():
+            self._decided.add(settings.lower.tobytes())
+        return len(self._decided) > known
+
+
+def _within_max_changes(network: Network, relaxed: Floats) -> Floats:
+    """The nearest allowed values. If those make too many changes, the ones that go least far are taken back."""
+    controls, settings = network.controls, network.controls.nearest(relaxed)
+    if network.max_changes is not None:
+        distance = abs(relaxed - controls.given) / np.maximum(controls.upper - controls.lower, 1e-12)
+        distance[controls.nearest(controls.given) != controls.given] = np.inf  # these must change
+        changed = np.flatnonzero(controls.discrete & (settings != controls.given))
+        surplus = changed[np.argsort(-distance[changed], kind="stable")[network.max_changes :]]
+        settings[surplus] = controls.given[surplus]
+    return settings

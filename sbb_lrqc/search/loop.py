@@ -52,7 +52,7 @@ class Search:
         self.problem, self.tree, self.usage, self.journal = problem, tree, Usage(), journal
         self._executor, self._limits, self._tightening = executor, limits, tightening
         self._start, self._first_node = executor.now(), tree.nodes
-        self._heuristics = Heuristics(tree.incumbent is not None, problem.slow_start)
+        self._heuristics = Heuristics(problem, tree.incumbent is not None)
         self._active: list[Evaluation] = []
         self._running: dict[int, tuple[Task, Evaluation | None]] = {}
         self.latest: Relaxed | None = None  # of the node that holds the lower bound
@@ -151,7 +151,8 @@ class Search:
         if owner is None:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
-            self._heuristics.finished(improved=self.tree.offer(value))
+            improved = self.tree.offer(value)
+            self._heuristics.finished(improved, self.tree.incumbent)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
             if self.journal and value and isinstance(task, Relax | Tighten):

@@ -127,6 +127,22 @@ class Stage:
         return reduce(Ties.joined, [*self._link_ties(), *self._shunt_ties(), *self._unit_ties()])
 
     @cached_property
+    def spare_changes(self) -> tuple[int, Ints, Ints] | None:
+        """constant + Σ slope · z ≥ 0 over the undecided switches and units, if the changes are limited.
+
+        That is the limit, less the controls that have surely changed, less each |z − given|. Gives the constant, those
+        controls and their slopes.
+        """
+        controls, most = self.frame.controls, self.frame.network.max_changes
+        at = self.undecided(Kind.SWITCH, Kind.UNIT)
+        if most is None or not len(at):
+            return None
+        least, greatest = self.settings
+        changed = controls.discrete & ((controls.given < least) | (greatest < controls.given))
+        on = controls.given[at] == 1
+        return most - int(changed.sum()) - int(on.sum()), at, np.where(on, 1, -1)
+
+    @cached_property
     def savings(self) -> Floats:
         """For each control, how much the network's cost falls from a setting of 1 to one of 0, rounded up.
 

@@ -1,4 +1,4 @@
-"""The linear rows by which a stage models its links, its variable shunts and its undecided units."""
+"""The linear rows by which a stage models its links, its variable shunts, its undecided units and its changes."""
 
 import numpy as np
 
@@ -16,3 +16,10 @@ def control_ties(m: Lifted) -> None:
     rows = Affine.join(variables)[(starts[ties.variable] + ties.member).ravel()].dot(ties.coefficient)
     for add, name, at in ((m.zero, "tie_equation", ties.equal), (m.nonnegative, "tie", ~ties.equal)):
         add(name, ties.control[at], rows[at], meaning=Original(name, Element.CONTROL, members=np.arange(at.sum())))
+
+
+def max_changes(m: Lifted) -> None:
+    if len(m.setting) and m.region.stage.spare_changes:
+        constant, controls, slopes = m.region.stage.spare_changes
+        spare = m.setting[controls].dot(slopes[None]) + constant
+        m.nonnegative("max_changes", np.zeros(1, dtype=int), spare, meaning=Original("max_changes", Element.CONTROL))
