@@ -25,7 +25,7 @@ def open_executor(
 
     `ray` is None for threads, or "local", "auto" or "HOST:PORT". Ray starts in the background: capacity
     is 0 at first, and `collect` raises what goes wrong, unless `cancelled` is set by then.
-    A node is refused if it lacks one of the `engines` that the tasks use.
+    A node is refused if it lacks one of the `engines` that the tasks use, or has one from other source.
     """
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}")

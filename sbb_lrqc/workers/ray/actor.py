@@ -10,21 +10,19 @@ from typing import Any
 
 import ray
 
-NATIVE_ENGINE = "_sbb_lrqc_native.baseline"  # every build of the engine has this module
-
 
 def actor_class() -> Any:
     # A local class travels by value. As it imports the package only inside its methods, it can start on
     # a node that lacks the package, and say so.
     class SbbLrqcWorker:
-        def load(self, source: str, native: bool, context: bytes) -> tuple[str, str | None]:
+        def load(self, source: str, engine: str | None, context: bytes) -> tuple[str, str | None]:
             """The id of this worker's node, and why the node is unusable, if it is."""
             node = ray.get_runtime_context().get_node_id()
             who = f"the Ray node {socket.gethostname()} (id {node[:8]})"
             # Ray has put the driver's working directory first, and another copy of the package may be there.
             sys.path[:0] = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
             try:
-                if objection := self._other_source(source) or (native and self._missing_engine()):
+                if objection := self._other_source(source) or (engine and self._other_engine(engine)):
                     return node, f"{who} {objection}"
                 from sbb_lrqc.workers.running import limit_blas
 
@@ -45,12 +43,15 @@ def actor_class() -> Any:
                     return None
             return f"has other source code of sbb-lrqc than this run, in {folder}; install the same on every node"
 
-        def _missing_engine(self) -> str | None:
+        def _other_engine(self, engine: str) -> str | None:
+            from sbb_lrqc.workers.ray.source import engine_hash
+
             try:
-                import_module(NATIVE_ENGINE)
+                if engine_hash() == engine:
+                    return None
             except ImportError as error:
                 return f"lacks the native engine ({error}); build it there, or use --engine clarabel"
-            return None
+            return "has a native engine that was built from other C++ than this run's; install both again"
 
         def ping(self) -> None:
             """Answering is the proof of life."""

@@ -19,7 +19,7 @@ from sbb_lrqc.errors import InputError
 from sbb_lrqc.workers.executor import ClusterError, Outcome, Task
 from sbb_lrqc.workers.ray.messages import Capacity, Done, Job, Notice, Patience, Setup
 from sbb_lrqc.workers.ray.settings import joining_environment, private_environment, split_address
-from sbb_lrqc.workers.ray.source import source_hash
+from sbb_lrqc.workers.ray.source import engine_hash, source_hash
 from sbb_lrqc.workers.ray.supervisor import SupervisedProcess, scratch_folder
 from sbb_lrqc.workers.running import reporting_bugs, usable_cores
 from sbb_lrqc.workers.threads import CLOSE_SECONDS, drain
@@ -54,7 +54,8 @@ class RayExecutor:
         self._outbox: SimpleQueue[Setup | Job | None] = SimpleQueue()
         self._inbox: SimpleQueue[Done | Capacity | InputError] = SimpleQueue()
         pickled = pickle.dumps(context, pickle.HIGHEST_PROTOCOL)
-        self._outbox.put(Setup(pickled, source_hash(), native, workers, self._patience))
+        engine = engine_hash() if native else None
+        self._outbox.put(Setup(pickled, source_hash(), engine, workers, self._patience))
         self._link, far_end = Pipe()
         self._pool = _start_pool(far_end, address, workers)
         self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._send, self._receive)]

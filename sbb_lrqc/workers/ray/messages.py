@@ -22,7 +22,7 @@ class Setup:
 
     context: bytes
     source: str  # the hash that every node's source must have
-    native: bool  # whether every node needs the native engine
+    engine: str | None  # the same of the native engine, if the tasks use it
     workers: int | None
     patience: Patience
 
@@ -34,6 +34,10 @@ class Job:
     ticket: int
     task: bytes
     seconds: float
+
+    @property
+    def size(self) -> int:
+        return len(self.task)
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class _Pool:
         self._link = link
         self._limit = setup.workers or math.inf
         self._patience = setup.patience
-        self._to_load = setup.source, setup.native, ray.put(setup.context)
+        self._to_load = setup.source, setup.engine, ray.put(setup.context)
         self._actor_class = actor_class()
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._closed = threading.Event()

@@ -1,10 +1,12 @@
-"""A hash of the package's source. The version cannot tell two machines' code apart, since many commits share one."""
+"""Hashes of the package's source. The version cannot tell two machines' code apart, since many commits share one."""
 
 import hashlib
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2]
+NATIVE_ENGINE = "_sbb_lrqc_native.baseline"  # every build of the engine has this module
 
 
 @cache  # a process keeps the code that it has imported, whatever becomes of the files
@@ -16,3 +18,8 @@ def source_hash(package: Path = PACKAGE) -> str:
             text = package.joinpath(*parts).with_suffix(".py").read_bytes().replace(b"\r\n", b"\n")
             digest.update(".".join(parts).encode() + hashlib.sha256(text).digest())
     return digest.hexdigest()[:12]
+
+
+def engine_hash() -> str:
+    """Of the C++ from which the native engine was built. Raises ImportError if it was not."""
+    return getattr(import_module(NATIVE_ENGINE), "source_hash", "older than its hash")

@@ -1,5 +1,6 @@
 """A node must have the run's own source, and its engine."""
 
+import re
 import shutil
 import socket
 import sys
@@ -9,7 +10,7 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc import InputError
-from sbb_lrqc.workers.ray.source import PACKAGE, source_hash
+from sbb_lrqc.workers.ray.source import PACKAGE, engine_hash, source_hash
 from tests.ray_cluster import RayCluster
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the test cluster reads /proc")
@@ -46,6 +47,17 @@ def test_a_node_without_the_engine_is_refused(package, command):
 
 def test_a_node_without_the_engine_serves_a_run_that_needs_none(package):
     assert sbb_lrqc.solve("plain", ray="auto", engine="clarabel").status == "optimal"
+
+
+def test_a_node_whose_engine_was_built_from_other_source_is_refused(node, package):
+    fake = "import sys\nsys.modules[__name__ + '.baseline'] = sys.modules[__name__]\nsource_hash = 'other'"
+    (node / "_sbb_lrqc_native.py").write_text(fake)
+    with pytest.raises(InputError, match=NAMED + r"has a native engine that was built from other C\+\+"):
+        sbb_lrqc.solve("plain", ray="auto")
+
+
+def test_the_engine_knows_the_hash_of_its_source():
+    assert re.fullmatch("[0-9a-f]{64}", engine_hash())
 
 
 def test_a_node_with_other_source_and_the_same_version_is_refused(package):

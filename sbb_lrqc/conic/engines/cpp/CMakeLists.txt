@@ -45,6 +45,16 @@ endif()
 set(avx2_FLAGS -mavx2 -mfma)
 set(avx512_FLAGS -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
 
+# The nodes of a cluster compare this hash, since an installed package has no C++ to compare.
+file(GLOB sources CONFIGURE_DEPENDS [a-z]*.cpp [a-z]*.hpp)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${sources})
+set(source_hash "")
+foreach(source IN LISTS sources)
+  file(READ ${source} text)
+  string(SHA256 source_hash "${source_hash}${text}")
+endforeach()
+set_source_files_properties(module.cpp PROPERTIES COMPILE_DEFINITIONS SOURCE_HASH="${source_hash}")
+
 # A module for each instruction set, so that the linker cannot give one the code of another.
 foreach(name IN LISTS INSTRUCTION_SETS)
   nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS NB_DOMAIN sbb_lrqc_${name}

@@ -189,4 +189,7 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
           nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
           nb::arg());
     m.def("instruction_set", &instruction_set);
+#ifdef SOURCE_HASH  // which CMake defines, and a linter does not
+    m.attr("source_hash") = SOURCE_HASH;
+#endif
 }
