@@ -56,14 +56,15 @@ def actor_class() -> Any:
         def ping(self) -> None:
             """Answering is the proof of life."""
 
-        def run(self, ticket: int, task: bytes, seconds: float) -> bytes:
+        def run(self, ticket: int, seconds: float, rest: bytes, *arrays: bytes) -> bytes:
             """The pickled Outcome, or error. Were an error raised, the pool would take this worker for dead."""
             from sbb_lrqc.budget import Budget
             from sbb_lrqc.errors import InputError, TaskError
+            from sbb_lrqc.workers.ray.packing import unpack
             from sbb_lrqc.workers.running import reporting_bugs, run_task
 
             def unpickle_and_call(context: Any, budget: Budget) -> Any:
-                return pickle.loads(task)(context, budget)
+                return unpack(rest, arrays)(context, budget)
 
             try:
                 outcome = run_task(ticket, unpickle_and_call, self.context, Budget(seconds))

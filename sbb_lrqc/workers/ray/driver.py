@@ -18,7 +18,7 @@ from sbb_lrqc.workers.ray.settings import split_address
 from sbb_lrqc.workers.running import describe
 
 CONNECT_SECONDS = 5
-OBJECT_STORE_BYTES = 256 * 2**20  # holds the context and large outcomes; Ray spills any excess to disk
+OBJECT_STORE_BYTES = 256 * 2**20  # for the context, large arrays and outcomes; Ray spills any excess to disk
 
 
 def leave_out_extras() -> None:

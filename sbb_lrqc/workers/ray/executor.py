@@ -18,6 +18,7 @@ from typing import Any
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.workers.executor import ClusterError, Outcome, Task
 from sbb_lrqc.workers.ray.messages import Capacity, Done, Job, Notice, Patience, Setup
+from sbb_lrqc.workers.ray.packing import Packer
 from sbb_lrqc.workers.ray.settings import joining_environment, private_environment, split_address
 from sbb_lrqc.workers.ray.source import engine_hash, source_hash
 from sbb_lrqc.workers.ray.supervisor import SupervisedProcess, scratch_folder
@@ -46,6 +47,7 @@ class RayExecutor:
         self._patience = patience or Patience()
         self._cancelled = cancelled or threading.Event()
         self._tickets = itertools.count()
+        self._packer = Packer()
         self._capacity = 0
         self._started = False  # whether the head has ever answered
         self._closed = False
@@ -72,7 +74,7 @@ class RayExecutor:
     def submit(self, task: Task, seconds: float) -> int:
         if self._closed:
             raise RuntimeError("the executor is closed")
-        job = Job(next(self._tickets), pickle.dumps(task, pickle.HIGHEST_PROTOCOL), seconds)
+        job = Job(next(self._tickets), self._packer.pack(task), seconds)
         self._outbox.put(job)
         return job.ticket
 

@@ -28,16 +28,22 @@ class Setup:
 
 
 @dataclass(frozen=True)
+class Parcel:
+    """A pickled task, whose large arrays the pool stores by name."""
+
+    rest: bytes  # all but those arrays
+    names: tuple[bytes, ...]  # of the arrays, in the pickle's order
+    new: dict[bytes, bytes]  # those that the pool lacks
+    dropped: tuple[bytes, ...]  # names that the pool need not keep for later tasks
+
+
+@dataclass(frozen=True)
 class Job:
     """Each later message of the executor, until None ends the pool."""
 
     ticket: int
-    task: bytes
+    task: Parcel
     seconds: float
-
-    @property
-    def size(self) -> int:
-        return len(self.task)
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,19 @@ CENSUS_SECONDS = 1.0
 STARVED_SECONDS = 30.0  # without any worker, until the user is told
 
 
+@dataclass(frozen=True)
+class _Job:
+    ticket: int
+    seconds: float
+    rest: bytes
+    arrays: list[Any]  # references, which keep the arrays in Ray's store until the job is done
+
+
 @dataclass(eq=False)
 class _Worker:
     actor: Any
     node: str | None = None  # known once it has loaded the context
-    job: Job | None = None
+    job: _Job | None = None
     started: bool = False  # whether it was told to run that job
     deadline: float = math.inf
 
@@ -64,7 +72,8 @@ class _Pool:
         self._workers: set[_Worker] = set()
         self._idle: list[_Worker] = []
         self._capacity = 0
-        self._waiting: deque[Job] = deque()
+        self._waiting: deque[_Job] = deque()
+        self._arrays: dict[bytes, Any] = {}  # references to those that later jobs may name
         self._demand: deque[float] = deque(maxlen=self._patience.demand)  # workers needed, at each recent census
         self._lost_on: dict[int, list[str | None]] = {}  # by ticket, the node of each lost try
         self._failed_starts = 0  # since a worker last started
@@ -89,7 +98,7 @@ class _Pool:
     def _read_jobs(self) -> None:
         with suppress(EOFError, OSError):
             while (job := self._link.recv()) is not None:
-                self._events.put(partial(self._waiting.append, job))
+                self._events.put(partial(self._on_job, job))
         self._events.put(self._closed.set)
 
     def _count_nodes(self) -> None:
@@ -185,7 +194,16 @@ class _Pool:
 
     # Jobs.
 
-    def _assign(self, worker: _Worker, job: Job) -> None:
+    def _on_job(self, job: Job) -> None:
+        parcel = job.task
+        for name, array in parcel.new.items():
+            self._arrays[name] = ray.put(array)
+        arrays = [self._arrays[name] for name in parcel.names]
+        self._waiting.append(_Job(job.ticket, job.seconds, parcel.rest, arrays))
+        for name in parcel.dropped:
+            del self._arrays[name]
+
+    def _assign(self, worker: _Worker, job: _Job) -> None:
         worker.job = job
         if job.ticket in self._lost_on:
             # A node's death takes seconds to show. Its other workers must not use up the job's tries.
@@ -194,10 +212,10 @@ class _Pool:
         else:
             self._start(worker, job)
 
-    def _start(self, worker: _Worker, job: Job) -> None:
+    def _start(self, worker: _Worker, job: _Job) -> None:
         worker.started = True
         worker.deadline = time.monotonic() + self._patience.overrun * job.seconds + self._patience.grace
-        reference = worker.actor.run.remote(job.ticket, job.task, job.seconds)
+        reference = worker.actor.run.remote(job.ticket, job.seconds, job.rest, *job.arrays)
         self._expect(worker, reference, partial(self._on_done, job.ticket))
 
     def _on_done(self, ticket: int, worker: _Worker, outcome: bytes) -> None:
@@ -206,7 +224,7 @@ class _Pool:
         self._lost_on.pop(ticket, None)
         self._link.send(Done(outcome))
 
-    def _retry(self, job: Job, node: str, fate: str) -> None:
+    def _retry(self, job: _Job, node: str, fate: str) -> None:
         lost_on = self._lost_on.setdefault(job.ticket, [])
         lost_on.append(node)
         crashes = sum(node in self._nodes for node in lost_on)
