@@ -23,8 +23,8 @@ def joining_environment() -> dict[str, str]:
     return impatience | dict(os.environ) | _import_paths()
 
 
-def private_environment(home: Path) -> dict[str, str]:
-    """For the processes of a Ray that talks only over loopback, and keeps all its files in `home`."""
+def secluded_environment(home: Path) -> dict[str, str]:
+    """For the processes of a Ray that calls nobody outside its cluster, and keeps all its files in `home`."""
     # Without this file Ray asks the clouds' metadata addresses where it runs, even with statistics off.
     (home / "ray_bootstrap_config.yaml").write_text("{}\n")
     # The caller's Ray settings describe some other cluster.
@@ -34,9 +34,16 @@ def private_environment(home: Path) -> dict[str, str]:
         **_import_paths(),
         "HOME": str(home),
         "RAY_TMPDIR": str(home),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this makes the node's address 127.0.0.1
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_USAGE_STATS_REPORT_URL": "",  # or a head may report that its statistics are off
+    }
+
+
+def private_environment(home: Path) -> dict[str, str]:
+    """For the processes of a secluded Ray that talks only over loopback."""
+    return {
+        **secluded_environment(home),
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this makes the node's address 127.0.0.1
         "RAY_AUTH_MODE": "token",  # other users of the machine can reach loopback
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
         "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, Ray would copy the working directory
