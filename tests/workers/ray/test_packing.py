@@ -1,5 +1,6 @@
 """A large array travels once, and every task still arrives as it was when it was submitted."""
 
+import os
 import threading
 from functools import partial
 
@@ -8,7 +9,7 @@ import pytest
 
 from sbb_lrqc.workers.connect import open_executor
 from sbb_lrqc.workers.ray.packing import LARGE_BYTES, STORED_BYTES, Packer, unpack
-from tests.workers.test_workers import PATIENCE, gather
+from tests.workers.test_workers import PATIENCE, gather, run
 
 LARGE = LARGE_BYTES // 8 + 1
 
@@ -16,6 +17,13 @@ LARGE = LARGE_BYTES // 8 + 1
 def totals(*arguments):
     *arrays, _, _ = arguments
     return [array.sum() for array in arrays]
+
+
+def crash_once(mark, array, context, budget):
+    if not mark.exists():
+        mark.touch()
+        os._exit(1)
+    return array.sum()
 
 
 def carrying(*arrays):
@@ -58,11 +66,21 @@ def test_arrays_keep_their_form_and_share_no_memory():
     assert not np.shares_memory(received[0], received[1])
 
 
-def test_queued_tasks_keep_arrays_that_were_changed_or_dropped_since():
-    shared, changing = np.ones(LARGE), np.zeros(STORED_BYTES // 8 // 2)
+@pytest.fixture(scope="module")
+def executor():
     with open_executor(None, workers=1, ray="local") as executor:
-        expected = {}
-        for value in (1, 2, 3, 1, 1):
-            changing[-1] = value
-            expected[executor.submit(carrying(shared, changing), PATIENCE)] = [LARGE, value]
-        assert {outcome.ticket: outcome.value for outcome in gather(executor, 5)} == expected
+        yield executor
+
+
+def test_a_lost_task_runs_again_with_an_array_that_is_too_large_to_keep(executor, tmp_path):
+    array = np.ones(STORED_BYTES // 8 + 1)
+    assert run(executor, partial(crash_once, tmp_path / "crashed", array)).value == len(array)
+
+
+def test_queued_tasks_keep_arrays_that_were_changed_or_dropped_since(executor):
+    shared, changing = np.ones(LARGE), np.zeros(STORED_BYTES // 8 // 2)
+    expected = {}
+    for value in (1, 2, 3, 1, 1):
+        changing[-1] = value
+        expected[executor.submit(carrying(shared, changing), PATIENCE)] = [LARGE, value]
+    assert {outcome.ticket: outcome.value for outcome in gather(executor, 5)} == expected
