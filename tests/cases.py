@@ -184,18 +184,70 @@ def stiff_case(seed, least=1e-9):
     """`featured_case` with buses split by couplers as short as `least`, and with some generators unlimited."""
     rng, case = np.random.default_rng([seed, 2]), featured_case(seed, 3 + seed % 5, angle_limits=seed % 3 > 0)
     for _ in range(1 + seed % 3):
-        bus, branch = case["bus"], case["branch"]
-        old = bus[rng.integers(len(bus))]
-        new = np.r_[bus[:, 0].max() + 1, 1, old[2:4], 0, 0, old[6:]]
-        old[2:4] = 0
-        ends = branch[:, :2]
-        ends[(ends == old[0]) & (rng.random(ends.shape) < 0.5)] = new[0]
-        reactance, rating = 10 ** rng.uniform(np.log10(least), -3), rng.choice([0, 2000])
-        coupler = [old[0], new[0], reactance * rng.choice([0, 0.1]), reactance, 0, rating, 0, 0, 0, 0, 1, -360, 360]
-        case["bus"], case["branch"] = np.vstack([bus, new]), np.vstack([branch, coupler])
+        _split_a_bus(case, rng, least, 1e-3)
         case["branch_end_shunt"] = np.vstack([case["branch_end_shunt"], np.zeros(4)])
         case["branch_current"] = np.append(case["branch_current"], 0)
     gen = case["gen"]
     gen[rng.random(len(gen)) < 0.3, 3:5] = np.inf, -np.inf
     gen[rng.random(len(gen)) < 0.3, 8] = np.inf
     return case
+
+
+def split_case(name, couplers):
+    """A named case, with buses split by couplers of 1e-9 to 1e-5 per unit."""
+    rng, source = np.random.default_rng(0), load(name).source
+    case = {table: np.array(source[table], float) for table in ("bus", "gen", "branch", "gencost")}
+    for _ in range(couplers):
+        _split_a_bus(case, rng, 1e-9, 1e-5)
+    return case | {"version": "2", "baseMVA": BASE}
+
+
+def _split_a_bus(case, rng, least, most):
+    """The new bus takes the load, and about half of the branches."""
+    bus, branch = case["bus"], case["branch"]
+    old = bus[rng.integers(len(bus))]
+    new = np.r_[bus[:, 0].max() + 1, 1, old[2:4], 0, 0, old[6:]]
+    old[2:4] = 0
+    ends = branch[:, :2]
+    ends[(ends == old[0]) & (rng.random(ends.shape) < 0.5)] = new[0]
+    reactance, rating = 10 ** rng.uniform(np.log10(least), np.log10(most)), rng.choice([0, 2000])
+    coupler = [old[0], new[0], reactance * rng.choice([0, 0.1]), reactance, 0, rating, 0, 0, 0, 0, 1, -360, 360]
+    case["bus"], case["branch"] = np.vstack([bus, new]), np.vstack([branch, coupler])
+
+
+def coupled_pair(seed, least=1e-9):
+    """A network with trees and loops of couplers, some with taps and shunts, and a point that barely fits it."""
+    rng, case = np.random.default_rng([seed, 3]), featured_case(seed, 4, angle_limits=False)
+    ids, voltage = list(case["bus"][:, 0]), list(case_point(load(case)).voltage)
+    size, rows = 10 ** rng.uniform(np.log10(least), -6), []
+
+    def couple(i, j, tap=1):
+        z = size * rng.uniform(1, 3) * np.exp(1j * rng.choice([0, 1.4, np.pi / 2, -1.4], p=[0.1, 0.5, 0.3, 0.1]))
+        charging, shift = rng.choice([0, 0.3]), np.degrees(np.angle(tap))
+        rows.append([ids[i], ids[j], z.real, z.imag, charging, 0, 0, 0, abs(tap), shift, 1, -360, 360])
+
+    for _ in range(1 + seed % 4):
+        old, tap = rng.integers(len(ids)), rng.choice([1, 1, 1, 1.03 * np.exp(0.1j)])
+        added = len(ids) + np.arange(1 + (tap == 1) * rng.integers(2))  # two make a ring
+        for new in added:
+            ids.append(max(ids) + 1)
+            voltage.append(voltage[old] / tap - size * (rng.normal() + 1j * rng.normal()))
+            couple(old, new, tap)
+        if tap == 1 and rng.random() < 0.7:
+            couple(added[-1], old if len(added) == 1 else added[0])
+
+    bus, gen, vm = np.zeros((len(ids), 13)), case["gen"], np.abs(voltage)
+    bus[:4], bus[4:, 1] = case["bus"], 1
+    bus[:, [0, 7, 8, 11, 12]] = np.c_[ids, vm, np.degrees(np.angle(voltage)), vm + rng.choice([1e-9, 0.1]), vm - 1e-9]
+    gen[2:, 0] = rng.choice(ids, len(gen) - 2)
+    gen[:, [8, 3]] = gen[:, 1:3] + rng.choice([0, 50, np.inf], (len(gen), 2))
+    gen[:, [9, 4]] = gen[:, 1:3] - rng.choice([0, 50], (len(gen), 2))
+    shunts = rng.uniform(-0.2, 0.2, (len(rows), 4)) * rng.integers(2, size=(len(rows), 1))
+    case |= {"bus": bus, "branch": np.vstack([case["branch"], rows])}
+    case["branch_end_shunt"] = np.vstack([case["branch_end_shunt"], shunts])
+    case["branch_current"] = np.zeros(len(case["branch"]))
+    point = case_point(load(case))
+    case = fitted(case, point, rng, room=1 + 1e-6)
+    if seed % 3:
+        case["branch"][-len(rows) :, 5] = case["branch_current"][-len(rows) :] = 0
+    return load(case), point

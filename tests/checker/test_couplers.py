@@ -1,0 +1,50 @@
+"""The limits that a network implies on its couplers' currents hold at true points, and are of ordinary size."""
+
+import numpy as np
+import pytest
+
+from sbb_lrqc import load
+from sbb_lrqc.checker.couplers import ampacities, is_coupler
+from sbb_lrqc.network.point import branch_flows, max_violation
+from tests.cases import coupled_pair, small_case
+
+PLAIN = {"BR_B": 0}
+UNLIMITED = 1, np.inf, np.inf, 0, 10
+
+
+def test_true_points_meet_the_limits():
+    nearest = []
+    for seed in range(150):
+        network, point = coupled_pair(seed)
+        assert max_violation(network, point) < 1e-9
+        branches, limits = network.branches, ampacities(network)
+        current = (np.abs(branch_flows(network, point)) / point.vm[[branches.source, branches.target]]).max(axis=0)
+        assert (current <= limits + 1e-6).all(), seed  # the rounding in a coupler's flow
+        implied = limits < branches.current
+        assert is_coupler(network)[implied].all()
+        nearest.append((current / limits)[implied].max(initial=0))
+    assert sum(share > 0.99 for share in nearest) > 20
+
+
+def test_a_chain_carries_the_loads_behind_it():
+    couplers = [(1, 2, 1e-9j, PLAIN), (3, 2, 1e-7j, PLAIN), (3, 4, 1e-8j, PLAIN)]
+    network = load(small_case([0, 30 + 40j, 0, 20], [UNLIMITED], couplers))
+    assert ampacities(network) == pytest.approx(np.array([abs(0.5 + 0.4j), 0.2, 0.2]) / 0.94)
+
+
+def test_no_current_circles_in_a_ring():
+    ring = [(1, 2, 1e-9j, PLAIN), (2, 3, 1e-9j, PLAIN), (3, 1, 1e-9j, PLAIN)]
+    network = load(small_case([0, 30 + 40j, 0], [UNLIMITED], ring))
+    assert ampacities(network) == pytest.approx(np.sqrt(6) * 0.5 / 0.94)
+
+
+@pytest.mark.parametrize("resistance", [0, 1e-10, 3e-10])
+def test_unlimited_generators_at_both_ends_give_only_what_is_taken(resistance):
+    gens = [UNLIMITED, (2, np.inf, 0, 0, 20)]
+    network = load(small_case([0, 50], gens, [(1, 2, resistance + 1e-9j, PLAIN)]))
+    assert 0.5 / 0.94 <= ampacities(network)[0] < 0.54
+
+
+def test_reactive_power_without_limits_at_both_ends_can_truly_flow():
+    network = load(small_case([0, 50], [UNLIMITED, (2, 0, np.inf, 0, 20)], [(1, 2, 1e-9j, PLAIN)]))
+    assert ampacities(network)[0] > (1.06 - 0.94) / 1e-9
