@@ -25,7 +25,7 @@ def limit_multipliers(network: Network, problem: NonlinearProgram, end: Iterate)
     pmin, qmin = np.split(np.r_[pmin, qmin] * np.isfinite(network.generators.lower), 2)
     pmax, qmax = np.split(np.r_[pmax, qmax] * np.isfinite(network.generators.upper), 2)
 
-    thermal = np.maximum(duals[2 * size : equations.rows], 0) * equations.level(arcs)
+    thermal = np.maximum(duals[equations.equalities : equations.rows], 0) * equations.level(arcs)
     sf, st = np.split(np.bincount(equations.rated, thermal, 2 * len(branches)).astype(float), 2)
 
     pairs = bus_pairs(network)

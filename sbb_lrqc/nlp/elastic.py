@@ -26,7 +26,7 @@ def nearest_point(
     problem = ac_problem(network, start)
     problem = replace(problem, quadratic=0 * problem.quadratic, linear=0 * problem.linear)
     # With no cost to hold them down, the epigraph variables would drift upwards.
-    problem.linear[2 * size + 2 * len(network.generators) :] = 1e-6
+    problem.linear[2 * size + 2 * len(network.generators) + problem.equations.laws.rows :] = 1e-6
     problem = _with_shedding(network, _loosened(network, problem) if loosen else problem, float(shed))
     x = to_vector(network, start)
     end = run_ipopt(problem, np.pad(x, (0, len(problem.linear) - len(x))), budget, max_iter=ITERATIONS)
@@ -36,7 +36,7 @@ def nearest_point(
 
 
 def _loosened(network: Network, problem: NonlinearProgram) -> NonlinearProgram:
-    """Bounds on V and the outputs become rows, and every row but the balances gains slack on both sides."""
+    """Bounds on V and the outputs become rows, and every row but the network's laws gains slack on both sides."""
     size, variables = len(network.buses), len(problem.linear)
     moved = slice(size, 2 * size + 2 * len(network.generators))
     lower, upper = problem.bounds.lower.copy(), problem.bounds.upper.copy()
@@ -47,7 +47,7 @@ def _loosened(network: Network, problem: NonlinearProgram) -> NonlinearProgram:
     # Parallel branches may have angle limits that exclude each other; any angle between them is as good.
     limits = Interval(*np.sort(joined(problem.limits, problem.bounds.at(moved)), axis=0))
     problem = replace(problem, bounds=Interval(lower, upper), matrix=matrix, limits=limits)
-    slack = sparse.eye_array(matrix.shape[0], format="csc")[:, 2 * size :]
+    slack = sparse.eye_array(matrix.shape[0], format="csc")[:, problem.equations.equalities :]
     return _with_columns(problem, sparse.hstack([slack, -slack]), np.ones(2 * slack.shape[1]), np.inf)
 
 

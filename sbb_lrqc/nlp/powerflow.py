@@ -47,15 +47,16 @@ def power_flow(network: Network, setpoints: OperatingPoint, budget: Budget) -> O
 
 def _newton(network: Network, start: OperatingPoint, free: Ints, budget: Budget) -> Floats | None:
     """Solves the rows `free` of [P, Q] for the entries `free` of [va, vm]."""
-    equations, injection = equations_of(network), -network.buses.demand
+    equations, injection = equations_of(network, flows=False), -network.buses.demand
     np.add.at(injection, network.generators.bus, start.pg + 1j * start.qg)
     wanted, x = np.r_[injection.real, injection.imag], np.r_[start.va, start.vm]
     positions = equations.jacobian_pattern.rows, equations.jacobian_pattern.columns
+    rounding = np.finfo(float).eps * abs(equations.mutual).max(initial=0.0)  # of a flow, which for a coupler is more
     with np.errstate(all="ignore"):
         for _ in range(ITERATIONS):
             arcs = equations.arcs(x)
             residual = equations.values(arcs)[free] - wanted[free]
-            if abs(residual).max(initial=0.0) <= TOLERANCE:
+            if abs(residual).max(initial=0.0) <= max(TOLERANCE, 3 * rounding):
                 return x
             if budget.expired or not np.isfinite(residual).all():
                 break

@@ -19,8 +19,9 @@ from sbb_lrqc.relaxations.limits import roomy_limits
 class NonlinearProgram:
     """min Σ quadratic x² + linear x over x in `bounds`, with equations(x) + matrix @ x in `limits`.
 
-    x is [va, vm, pg, qg, the cost of each output that has segments]. The rows are [P balance, Q balance,
-    ratings, couplings, segments, DC lines, angle differences], and `equations` supplies the leading ones.
+    x is [va, vm, pg, qg, the couplers' flows, the cost of each output that has segments]. The rows are [P balance,
+    Q balance, the couplers' laws, ratings, couplings, segments, DC lines, angle differences], and `equations`
+    supplies the leading ones.
     """
 
     equations: Equations
@@ -68,8 +69,9 @@ def ac_problem(network: Network, start: OperatingPoint, box: Box | None = None) 
 
 
 def to_vector(network: Network, point: OperatingPoint) -> Floats:
+    flows = equations_of(network, flows=True).laws.start(point, most=abs(network.buses.demand).sum())
     costs = network.segments.heights(point.outputs) / _cost_unit(network)
-    return np.concatenate([point.va, point.vm, point.outputs, costs])
+    return np.concatenate([point.va, point.vm, point.outputs, flows, costs])
 
 
 def to_point(network: Network, x: Floats, multipliers: Floats) -> OperatingPoint:
@@ -91,12 +93,13 @@ def joined(*intervals: Interval) -> Interval:
 def _without_angles(network: Network) -> NonlinearProgram:
     buses, generators, dclines = network.buses, network.generators, network.dclines
     segments, couplings = network.segments, network.couplings
-    equations, unit = equations_of(network), _cost_unit(network)
+    equations, unit = equations_of(network, flows=True), _cost_unit(network)
     piecewise, owner = np.unique(segments.output, return_inverse=True)
     voltages, costs = np.zeros(2 * len(buses)), np.zeros(len(piecewise))
+    flows = np.zeros(equations.laws.rows)
     output = len(voltages) + np.arange(2 * len(generators))
     pg, qg = np.split(output, 2)
-    epigraph = len(voltages) + len(output) + owner
+    epigraph = len(voltages) + len(output) + len(flows) + owner
     coupling = equations.rows + np.arange(len(couplings))
     segment = equations.rows + len(couplings) + np.arange(len(segments))
     dcline = equations.rows + len(couplings) + len(segments) + np.arange(len(dclines))
@@ -105,11 +108,13 @@ def _without_angles(network: Network) -> NonlinearProgram:
         Interval(np.where(buses.reference, buses.angle, -np.inf), np.where(buses.reference, buses.angle, np.inf)),
         Interval(buses.vmin, buses.vmax),
         roomy_limits(network),
+        Interval(flows - np.inf, flows + np.inf),
         Interval(costs - np.inf, costs + np.inf),
     )
     balance = -np.r_[buses.demand.real, buses.demand.imag]
     limits = joined(
         Interval(balance, balance),
+        Interval(flows, flows),
         _at_most(np.zeros(len(equations.rating))),
         Interval(couplings.lower, couplings.upper),
         _at_most(-segments.intercept / unit),
@@ -126,8 +131,8 @@ def _without_angles(network: Network) -> NonlinearProgram:
         (dcline, pg[dclines.source], 1 - dclines.loss1),
         (dcline, pg[dclines.target], 1.0),
     )
-    quadratic = np.r_[voltages, network.polynomials.quadratic, costs]
-    linear = np.r_[voltages, network.polynomials.linear, costs + unit]
+    quadratic = np.r_[voltages, network.polynomials.quadratic, flows, costs]
+    linear = np.r_[voltages, network.polynomials.linear, flows, costs + unit]
     return NonlinearProgram(equations, quadratic, linear, bounds, matrix, limits)
 
 

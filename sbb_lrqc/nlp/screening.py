@@ -16,7 +16,7 @@ def watched_rows(network: Network, problem: NonlinearProgram, start: OperatingPo
     equations, watched = problem.equations, np.ones(len(problem.limits.lower), bool)
     if abs(mismatch(network, start)).sum() < NEAR * abs(network.buses.demand).sum():
         loading = np.tile(branch_loading(network, start), 2)
-        watched[2 * equations.buses : equations.rows] = loading[equations.rated] > NEAR
+        watched[equations.equalities : equations.rows] = loading[equations.rated] > NEAR
     angles = slice(len(watched) - problem.differences, None)
     theta, limits = problem.matrix.tocsr()[angles, : equations.buses] @ start.va, problem.limits.at(angles)
     watched[angles] = (limits.width < NARROW) | (abs(theta - limits.middle) > NEAR * limits.width / 2)
