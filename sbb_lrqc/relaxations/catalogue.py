@@ -6,6 +6,7 @@ from sbb_lrqc.network.box import Box
 from sbb_lrqc.relaxations.constraints.balance import power_balance
 from sbb_lrqc.relaxations.constraints.cones import clique_cones, gram_cone, pair_cones
 from sbb_lrqc.relaxations.constraints.costs import cost_epigraphs
+from sbb_lrqc.relaxations.constraints.couplers import coupler_laws, coupler_limits
 from sbb_lrqc.relaxations.constraints.couplings import capability
 from sbb_lrqc.relaxations.constraints.currents import current_limits, sending_currents
 from sbb_lrqc.relaxations.constraints.hulls import arc_hulls, helix_hulls, rotated_hulls, trilinear_hulls
@@ -28,6 +29,8 @@ COMMON: tuple[Block, ...] = (
     cost_epigraphs,
     capability,
     power_balance,
+    coupler_laws,
+    coupler_limits,
     thermal_limits,
     pair_cones,
     clique_cones,

@@ -13,6 +13,7 @@ from sbb_lrqc.network.graph import Graph
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import Pairs, shortest_walks
 from sbb_lrqc.relaxations.cliques import Cliques
+from sbb_lrqc.relaxations.couplers import Couplers
 from sbb_lrqc.relaxations.edges import Edges
 from sbb_lrqc.relaxations.limits import output_limits
 from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -52,6 +53,10 @@ class Layout:
     @cached_property
     def edges(self) -> Edges:
         return Edges.of(self.graph, self.cliques)
+
+    @cached_property
+    def couplers(self) -> Couplers:
+        return Couplers.of(self.graph)
 
     @cached_property
     def outputs(self) -> Interval:

@@ -59,6 +59,10 @@ class Lifted(Builder):
         )
         unit = np.full(len(self.pieced), SLACK)
         self.piecewise = self._share("piecewise", Element.OUTPUT, self.pieced, (-unit, unit))
+
+        couplers, most = layout.couplers.branch, layout.couplers.power
+        active, reactive = (self._share(f"coupler_{part}", Element.END, couplers, (-most, most)) for part in "pq")
+        self.through = active + 1j * reactive  # the power that enters each coupler's impedance, behind its tap
         self.shared = self.columns
 
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
@@ -80,8 +84,11 @@ class Lifted(Builder):
 
     def shared_within(self, region: Region) -> Bools:
         """Which of the shared variables belong to `region`."""
-        edges = len(self.layout.edges)
-        return np.concatenate([region.holds(family.over, edges)[family.tags] for family in self._shared])
+        return np.concatenate([region.holds(family.over, family.tags) for family in self._shared])
+
+    @cached_property
+    def couplers_inside(self) -> Bools:
+        return self.region.holds(Element.END, self.layout.couplers.branch)
 
     @cached_property
     def angles(self) -> Interval:
@@ -144,3 +151,26 @@ class Ends:
         self.current: Affine = (  # |I|²
             abs(own) ** 2 * m.w[self.bus] + abs(mutual) ** 2 * m.w[far] + 2 * (own * mutual.conj() * product).real
         )
+        if m.couplers_inside.any():
+            self._use_own_flows(m)
+
+    def _use_own_flows(self, m: Lifted) -> None:
+        """At the couplers' ends, in which no terms then cancel.
+
+        With the series current I, the powers that enter the impedance are S and z |I|² − S. Behind the tap, an end
+        with such a power T and the admittance y to ground takes T + conj(y) w, and has |I|² + 2 Re(y T) + |y|² w.
+        """
+        branches, at = m.network.branches, m.layout.couplers.branch[m.couplers_inside]
+        edge, z, ratio = m.layout.pairs.of_branch[at], branches.impedance[at], abs(branches.tap[at])
+        square, through = m.drop[edge] / (m.layout.edges.gain[edge] * ratio * abs(z)) ** 2, m.through[m.couplers_inside]
+        series = Affine.join([through, z * square - through])
+
+        coupled = np.isin(self.branch, at)
+        ground = np.r_[branches.shunt_from[at], branches.shunt_to[at]] + 0.5j * np.tile(branches.charging[at], 2)
+        stepped = np.r_[ratio**2, np.ones(len(at))]
+        w = m.w[self.bus[coupled]] / stepped
+        current = Affine.join([square, square]) + 2 * (ground * series).real + abs(ground) ** 2 * w
+
+        place = np.where(coupled, len(coupled) + np.cumsum(coupled) - 1, np.arange(len(coupled)))
+        self.power = Affine.join([self.power, series + ground.conj() * w])[place]
+        self.current = Affine.join([self.current, current / stepped])[place]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats
+from sbb_lrqc.checker.couplers import ampacities, is_coupler
 from sbb_lrqc.checker.outputs import narrowed
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.errors import InputError
@@ -12,6 +13,7 @@ from sbb_lrqc.network.model import UNLIMITED, Network
 
 SLACK = 1 + 1e-9  # keeps an implied bound valid through rounding
 STIFFEST = 2e6  # an admittance, beyond which |I|² is lost in the rounding of its terms, so that a cut on it only harms
+COUPLER_ROOM = 1e-6  # per unit of loss. Without it, a coupler leaves a program next to no interior
 
 
 def natural_flows(network: Network) -> Floats:
@@ -24,11 +26,17 @@ def natural_currents(network: Network) -> Floats:
     return SLACK * _at_ends(network)[1].max(axis=0)
 
 
+def coupler_currents(network: Network) -> Floats:
+    """For each branch that is a coupler, a limit on |I| at both ends, with some room."""
+    return SLACK * np.sqrt(ampacities(network) ** 2 + COUPLER_ROOM / abs(network.branches.impedance))
+
+
 def series_drops(network: Network) -> Floats:
     """The largest |V_from − tap · V_to| that each branch's limits allow."""
     branches, buses = network.branches, network.buses
     with np.errstate(divide="ignore"):
         current = np.minimum(branches.rating / buses.vmin[branches.target], branches.current)
+    current = np.where(is_coupler(network), coupler_currents(network), current)
     current = current + abs(0.5j * branches.charging + branches.shunt_to) * buses.vmax[branches.target]
     return SLACK * abs(branches.tap * branches.impedance) * current
 
@@ -90,7 +98,7 @@ def _intake(network: Network) -> Floats:
     """The most power that each bus's load, shunt and branches can take or give."""
     buses, branches = network.buses, network.branches
     ends = np.array([branches.source, branches.target])
-    flows = np.minimum(np.minimum(natural_flows(network), branches.rating), branches.current * buses.vmax[ends])
+    flows = np.minimum(np.minimum(natural_flows(network), branches.rating), ampacities(network) * buses.vmax[ends])
     intake = abs(buses.demand) + abs(buses.shunt) * buses.vmax**2
     np.add.at(intake, ends.ravel(), flows.ravel())
     return SLACK * intake

@@ -32,14 +32,15 @@ class Region:
     def buses(self) -> Ints:
         return np.flatnonzero(self.inside)
 
-    def holds(self, element: Element, edges: int) -> Bools:
-        """Which elements of a kind that has variables belong to it, in a layout with this many edges."""
+    def holds(self, element: Element, members: Ints) -> Bools:
+        """Which of these members of a kind that has variables belong to it. Only from ends have any."""
+        if element in (Element.PAIR, Element.END):
+            return np.isin(members, self.edges if element is Element.PAIR else self.branches)
         return {
             Element.BUS: self.inside,
-            Element.PAIR: np.bincount(self.edges, minlength=edges) > 0,
             Element.GENERATOR: self.generators,
             Element.OUTPUT: np.tile(self.generators, 2),
-        }[element]
+        }[element][members]
 
     @classmethod
     def of(cls, layout: Layout, inside: Bools) -> Self:

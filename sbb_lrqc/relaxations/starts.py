@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.conic.engines.low_rank import used_columns, with_spare_columns
 from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.network.coordinates import THETA, VM
@@ -22,6 +22,8 @@ def cold_start(m: Lifted, point: OperatingPoint, cost: float) -> Iterate:
     x[m.piecewise.columns[:, 0]] = m.network.segments.heights(outputs) / m.height
     products = np.r_[m.w.columns, m.drop.columns, m.cross.columns].ravel()
     x[products] = gram.values(point.voltage[:, None])[: len(products)]
+    through = _coupler_flows(m, point)
+    x[m.through.columns] = np.c_[through.real, through.imag]
     return Iterate(with_spare_columns(gram, point.voltage[:, None]), _with_polar(m, x), unit=cost / m.box.buses)
 
 
@@ -34,6 +36,13 @@ def with_polar_variables(m: Lifted, earlier: Iterate) -> Iterate:
 def lean(m: Lifted, earlier: Iterate) -> Iterate:
     """Without the columns that it does not use, which halves the work at rank 2. A second one stays, or comes."""
     return replace(earlier, factor=with_spare_columns(gram_of(m), used_columns(earlier.factor), rank=2))
+
+
+def _coupler_flows(m: Lifted, point: OperatingPoint) -> Complexes:
+    branches, at = m.network.branches, m.layout.couplers.branch
+    behind_tap = point.voltage[branches.source[at]] / branches.tap[at]
+    current = (behind_tap - point.voltage[branches.target[at]]) / branches.impedance[at]
+    return behind_tap * current.conj()
 
 
 def _with_polar(m: Lifted, x: Floats) -> Floats:

@@ -60,7 +60,12 @@ def lifted(m, point):
     layout, edges, v, outputs = m.layout, m.layout.edges, point.voltage, point.outputs
     theta, segments = place(layout, point)[m.box.buses :][: len(layout.pairs)], m.network.segments
     lines = segments.slope * outputs[segments.output] + segments.intercept
+    branches, at = m.network.branches, layout.couplers.branch
+    behind_tap = v[branches.source[at]] / branches.tap[at]
+    through = behind_tap * ((behind_tap - v[branches.target[at]]) / branches.impedance[at]).conj()
     values = {
+        "coupler_p": through.real,
+        "coupler_q": through.imag,
         "w": point.vm**2,
         "drop": (edges.gain * abs(v[edges.source] - edges.tap * v[edges.target])) ** 2,
         "cross": edges.gain * (v[edges.source] * (edges.tap * v[edges.target]).conj()).imag,
