@@ -11,7 +11,8 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.outputs import same, within
+from sbb_lrqc.checker.indices import pairs_within
+from sbb_lrqc.checker.outputs import within
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import island_labels
@@ -102,7 +103,7 @@ def _by_total_balance(network: Network, ends: _Ends, net: Floats, series: Floats
     total = np.concatenate([(taken + (square * abs(part)).sums(home, count)).upper for part in (z.real, z.imag)])
 
     group = np.r_[cluster, count + cluster]
-    this, other = same(group)
+    this, other = pairs_within(group)
     this, other = this[this != other], other[this != other]
     least, most = (Ball.of(limit[other]).sums(this, len(group)) for limit in net)
     return within(net, -most - total[group], total[group] - least)
@@ -129,7 +130,7 @@ def _by_losses(network: Network, ends: _Ends, fed: Ball, series: Floats) -> Floa
 
 def _by_current_law(coupler: Bools, ends: _Ends, fed: Ball, series: Floats) -> Floats:
     """A coupler carries at most the sum of the other currents at either bus. Each round passes one more coupler."""
-    this, other = same(ends.bus)
+    this, other = pairs_within(ends.bus)
     wanted = (this != other) & coupler[ends.branch[this]]
     this, other = this[wanted], other[wanted]
     for _ in range(coupler.sum()):
