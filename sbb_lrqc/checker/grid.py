@@ -3,7 +3,7 @@
 Limits are arrays of two rows, the lower and the upper. A box is the limits of the coordinates.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import PI, Ball, argument
+from sbb_lrqc.checker.couplers import ampacities
 from sbb_lrqc.checker.currents import Currents, bus_currents, end_currents, most_intake
 from sbb_lrqc.checker.indices import numbered
 from sbb_lrqc.checker.outputs import narrowed, pooled, within
@@ -62,6 +63,11 @@ class Grid:
     @cached_property
     def injected(self) -> Currents:
         return bus_currents(self.network.buses, self.ends)
+
+    @cached_property
+    def ampacities(self) -> Floats:
+        """For each branch, a limit on |I| at both ends: its own, or one that the network implies."""
+        return ampacities(self.network)
 
     @cached_property
     def alone(self) -> Ints:
@@ -139,7 +145,8 @@ class Grid:
     @cached_property
     def _intake(self) -> Floats:
         """For each balance, the most that the bus's shunt and branches can take or give."""
-        return np.tile(most_intake(self.network.buses, self.network.branches, self.ends), 2)
+        branches = replace(self.network.branches, current=self.ampacities)
+        return np.tile(most_intake(self.network.buses, branches, self.ends), 2)
 
 
 def is_empty(limits: Floats) -> bool:

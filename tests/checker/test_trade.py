@@ -113,7 +113,8 @@ def test_what_closes_without_a_certificate_closes_with_one(seed, tmp_path):
 
 def test_limits_that_only_a_very_short_line_makes_huge_are_not_refused():
     lines = [(1, 2, 1e-9j, {}), (2, 3, 0.1j, {})]
-    case = small_case([0, 0, 50], [(1, 0, 0, 0.01, 10), (3, 0, 0, 0.02, 20)], lines, dcline=[dcline(1, 3, 0, 0.01)])
+    gens = [(1, 0, 0, 0.01, 10), (3, 0, 0, 0.02, 20), (2, 0, 0, 0.02, 20)]  # at both ends, or little could flow
+    case = small_case([0, 0, 50], gens, lines, dcline=[dcline(1, 3, 0, 0.01)])
     assert 1e9 < output_limits(sbb_lrqc.load(unlimited(case, np.inf))).upper[1] < 1e11
 
 
