@@ -10,6 +10,7 @@ from sbb_lrqc.conic.builder import Builder, Variables
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Box, Interval
 from sbb_lrqc.network.coordinates import RATIO, SETTING, THETA, VM, Element
+from sbb_lrqc.relaxations.couplers import couplers_of
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.limits import SLACK, bus_currents, output_limits
 from sbb_lrqc.relaxations.region import Region
@@ -63,6 +64,11 @@ class Lifted(Builder):
         self.setting = self._share(
             "setting", Element.CONTROL, np.arange(box.axes.count(SETTING)), box[SETTING], IMPOSED
         )
+
+        self.couplers = couplers_of(self.network, layout.edges)
+        couplers, most = self.couplers.branch, self.couplers.power
+        active, reactive = (self._share(f"coupler_{part}", Element.END, couplers, (-most, most)) for part in "pq")
+        self.through = active + 1j * reactive  # the power that enters each coupler's impedance, behind its tap
         self.shared = self.columns
 
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
@@ -84,8 +90,11 @@ class Lifted(Builder):
 
     def shared_within(self, region: Region) -> Bools:
         """Which of the shared variables belong to `region`."""
-        edges = len(self.layout.edges)
-        return np.concatenate([region.holds(family.over, edges)[family.tags] for family in self._shared])
+        return np.concatenate([region.holds(family.over, family.tags) for family in self._shared])
+
+    @cached_property
+    def couplers_inside(self) -> Bools:
+        return self.region.holds(Element.END, self.couplers.branch)
 
     @cached_property
     def angles(self) -> Interval:
@@ -148,3 +157,26 @@ class Ends:
         self.current: Affine = (  # |I|²
             abs(own) ** 2 * m.w[self.bus] + abs(mutual) ** 2 * m.w[far] + 2 * (own * mutual.conj() * product).real
         )
+        if m.couplers_inside.any():
+            self._use_own_flows(m)
+
+    def _use_own_flows(self, m: Lifted) -> None:
+        """At the couplers' ends, in which no terms then cancel.
+
+        With the series current I, the powers that enter the impedance are S and z |I|² − S. Behind the tap, an end
+        with such a power T and the admittance y to ground takes T + conj(y) w, and has |I|² + 2 Re(y T) + |y|² w.
+        """
+        branches, at = m.network.branches, m.couplers.branch[m.couplers_inside]
+        edge, z, ratio = m.couplers.edge[m.couplers_inside], branches.impedance[at], abs(branches.tap[at])
+        square, through = m.drop[edge] / (m.layout.edges.gain[edge] * ratio * abs(z)) ** 2, m.through[m.couplers_inside]
+        series = Affine.join([through, z * square - through])
+
+        coupled = np.isin(self.branch, at)
+        ground = np.r_[branches.shunt_from[at], branches.shunt_to[at]] + 0.5j * np.tile(branches.charging[at], 2)
+        stepped = np.r_[ratio**2, np.ones(len(at))]
+        w = m.w[self.bus[coupled]] / stepped
+        current = Affine.join([square, square]) + 2 * (ground * series).real + abs(ground) ** 2 * w
+
+        place = np.where(coupled, len(coupled) + np.cumsum(coupled) - 1, np.arange(len(coupled)))
+        self.power = Affine.join([self.power, series + ground.conj() * w])[place]
+        self.current = Affine.join([self.current, current / stepped])[place]

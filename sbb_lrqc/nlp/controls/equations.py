@@ -28,7 +28,7 @@ class RegulatedEquations(Equations):
         self._shunt_bus, self._shunt_column = free.element[shunts], first + shunts
         shunt = plain.buses.shunt.copy()
         shunt.imag[self._shunt_bus] = 1.0  # any value but 0, which would be left out of the pattern
-        super().__init__(replace(plain, buses=replace(plain.buses, shunt=shunt)))
+        super().__init__(replace(plain, buses=replace(plain.buses, shunt=shunt)), flows=True)
 
         # The levers on the from ends, and then those on the to ends.
         control, at_to = np.tile(turning, 2), np.repeat([0, 1], len(turning))
@@ -47,7 +47,7 @@ class RegulatedEquations(Equations):
 
         size, near, width = self.buses, self.near[self._arc], first + len(free)
         self.jacobian_pattern = self.jacobian_pattern.extended(
-            np.r_[near, size + near, 2 * size + self._limit, size + self._shunt_bus],
+            np.r_[near, size + near, self.equalities + self._limit, size + self._shunt_bus],
             np.r_[self._column, self._column, self._column[self._limited], self._shunt_column],
             width,
         )
