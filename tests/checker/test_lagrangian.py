@@ -43,6 +43,8 @@ def monomials(grid, point, at):
         "bus": [vm, vm**2, vm**-2, abs(power / vm) ** 2, power.real, power.imag, power.real**2],
         "angle": [vm[i], vm[j], both, both * np.cos(theta), both * np.sin(theta), theta],
         "ratio": [vm[i] ** 2, vm[j] ** 2, both],
+        "setting": np.zeros((1, 0)),
+        "switch": np.zeros((11, 0)),
         "form": [products.real, products.imag],
     }
 
@@ -83,7 +85,7 @@ def test_no_term_is_bounded_above_its_value_at_a_point_of_the_box(seed, wild):
     values, costed = monomials(grid, point, at), np.arange(200) % 2 == 0
     for box in (*(box_around(layout, point, rng) for _ in range(3)), None):
         limits = np.array([at, at] if box is None else [box.lower, box.upper])
-        for kind in list(MONOMIALS)[:-1]:
+        for kind in [kind for kind in MONOMIALS if kind not in ("setting", "switch", "form")]:
             x = np.where(np.array(values[kind]) == -1e9, 0.0, values[kind])[..., None]
             slopes = rng.normal(size=(*x.shape[:2], 200)) * rng.choice([0, 1, 30], (len(x), 1, 200)) * (x != 0)
             slopes[5:] *= kind != "angle" or seed % 2  # an angle term without θ takes a shorter way

@@ -47,15 +47,15 @@ def place(layout, point, box=None):
     return np.r_[point.vm, theta, np.arctan2(point.vm[target], point.vm[source])]
 
 
-def box_around(layout, point, rng):
+def box_around(layout, point, rng, at=None):
     """Each side is on the point, a hair or a step from it, or the case's own. Fill-in pairs have limits too."""
-    at = place(layout, point, layout.filled_box)
+    at = place(layout, point, layout.filled_box) if at is None else at
     reach = rng.choice([0, 1e-7, 1e-3, 0.05, 1, 9], (2, len(at))) * rng.uniform(0, 1, (2, len(at)))
     reach = np.minimum(reach, rng.choice([1e-6, 0.1, 9]))
     return layout.filled_box & Box(at - reach[0], at + reach[1], layout.filled_box.axes)
 
 
-def lifted(m, point):
+def lifted(m, point, **others):
     """The value of every variable at the point; NaN for the hulls' weights."""
     layout, edges, v, outputs = m.layout, m.layout.edges, point.voltage, point.outputs
     theta, segments = place(layout, point)[m.box.buses :][: len(layout.pairs)], m.network.segments
@@ -76,9 +76,10 @@ def lifted(m, point):
         "va": layout.graph.forest.paths @ theta,
         "square": (outputs[m.squared] / m.size) ** 2,
         "piecewise": [lines[segments.output == output].max() for output in m.pieced] / m.height,
-        "current": abs(layout.graph.admittance @ v) ** 2,
+        "current": abs(m.region.stage.admittance @ v) ** 2,
         "cos": np.cos(theta),
         "sin": np.sin(theta),
+        **others,
     }
     for block in m.variables:
         if block.name == "y_high":
