@@ -12,7 +12,7 @@ import numpy as np
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.checker.balls import Ball
 from sbb_lrqc.checker.indices import pairs_within
-from sbb_lrqc.checker.outputs import within
+from sbb_lrqc.checker.outputs import narrowed, within
 from sbb_lrqc.checker.trade import balances
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.topology import island_labels
@@ -29,7 +29,7 @@ def is_coupler(network: Network) -> Bools:
 def ampacities(network: Network) -> Floats:
     """For each branch, a limit on |I| at both ends of every feasible point: its own, or a coupler's lower one."""
     coupler, own = is_coupler(network), network.branches.current
-    if not coupler.any():
+    if not coupler.any() or len(network.controls):  # the rules take every tap, shunt and limit as fixed
         return own
     ends = _Ends.of(network)
     series, net = _by_own_limits(network, ends), _net_injections(network)
@@ -67,8 +67,10 @@ def _net_injections(network: Network) -> Floats:
     """The limits of supply less demand: for P at each bus, and then for Q."""
     buses, generators = network.buses, network.generators
     demand = np.r_[buses.demand.real, buses.demand.imag]
-    least = Ball.of(generators.lower).sums(balances(network), len(demand)) - demand
-    most = Ball.of(generators.upper).sums(balances(network), len(demand)) - demand
+    any_total = np.outer([-np.inf, np.inf], np.ones(len(demand)))
+    lower, upper = narrowed(network, np.array([generators.lower, generators.upper]), any_total)  # across DC lines
+    least = Ball.of(lower).sums(balances(network), len(demand)) - demand
+    most = Ball.of(upper).sums(balances(network), len(demand)) - demand
     return np.array([least.lower, most.upper])
 
 

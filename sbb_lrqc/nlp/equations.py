@@ -28,6 +28,10 @@ class Pattern:
         keys, slot = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
         return cls(keys // width, keys % width, slot)
 
+    def extended(self, rows: Ints, columns: Ints, width: int) -> Self:
+        """With further terms after these."""
+        return self.of(np.r_[self.rows[self.slot], rows], np.r_[self.columns[self.slot], columns], width)
+
     def total(self, *terms: Floats) -> Floats:
         return _sums(self.slot, np.concatenate([term.ravel() for term in terms]), len(self.rows))
 
@@ -42,6 +46,8 @@ class Arcs(NamedTuple):
     turn: Complexes
     power: Complexes
     gradient: Complexes
+    own: Complexes
+    shunt: Complexes  # of each bus, conjugated like the arcs' admittances
 
 
 class Equations:
@@ -72,7 +78,7 @@ class Equations:
 
         # Absent shunts stay out of the pattern, so that a lone bus's rows are seen to be empty.
         self._g, self._b = np.flatnonzero(self.shunt.real), np.flatnonzero(self.shunt.imag)
-        columns = np.stack([self.near, self.far, size + self.near, size + self.far])
+        self.columns = columns = np.stack([self.near, self.far, size + self.near, size + self.far])
         columns[:2, self._coupled] = laws.columns[4:].reshape(2, -1)
         near, thermal = np.tile(self.near, 4), np.tile(np.arange(self.equalities, self.rows), 4)
         (law_rows, law_columns), width = laws.structure, 2 * size + 2 * len(network.generators) + laws.rows
@@ -89,19 +95,23 @@ class Equations:
         )
 
     def arcs(self, x: Floats) -> Arcs:
-        va, vm = x[: self.buses], x[self.buses : 2 * self.buses].copy()
+        return self.arcs_with(x, self.own, self.mutual, self.shunt)
+
+    def arcs_with(self, x: Floats, own: Complexes, mutual: Complexes, shunt: Complexes) -> Arcs:
+        x = x.copy()  # Ipopt reuses its own
+        va, vm = x[: self.buses], x[self.buses : 2 * self.buses]
         near, far = vm[self.near], vm[self.far]
-        turn = self.mutual * np.exp(1j * (va[self.near] - va[self.far]))
+        turn = mutual * np.exp(1j * (va[self.near] - va[self.far]))
         cross = near * far * turn
-        gradient = np.array([1j * cross, -1j * cross, 2 * self.own * near + far * turn, near * turn])
-        power = self.own * near**2 + cross
+        gradient = np.array([1j * cross, -1j * cross, 2 * own * near + far * turn, near * turn])
+        power = own * near**2 + cross
         if self.laws.rows:
             power[self._coupled] += self.laws.flows(x)
             gradient[:2, self._coupled] = [[1], [1j]]
-        return Arcs(x.copy(), vm, near, far, turn, power, gradient)
+        return Arcs(x, vm, near, far, turn, power, gradient, own, shunt)
 
     def values(self, arcs: Arcs) -> Floats:
-        shunt = self.shunt * arcs.vm**2
+        shunt = arcs.shunt * arcs.vm**2
         p = shunt.real + _sums(self.near, arcs.power.real, self.buses)
         q = shunt.imag + _sums(self.near, arcs.power.imag, self.buses)
         allowed = self.rating * self.level(arcs)
@@ -114,22 +124,36 @@ class Equations:
 
     def jacobian(self, arcs: Arcs) -> Floats:
         """Values at `jacobian_pattern`."""
+        return self.jacobian_pattern.total(*self.jacobian_terms(arcs))
+
+    def jacobian_terms(self, arcs: Arcs) -> list[Floats]:
         thermal = (arcs.power[self.rated].conj() * arcs.gradient[:, self.rated]).real / self.rating
         thermal[2] -= self.on_current * self.rating * arcs.near[self.rated]
-        shunt = 2 * self.shunt * arcs.vm
+        shunt = 2 * arcs.shunt * arcs.vm
         laws = self.laws.jacobian(arcs.x) if self.laws.rows else np.zeros(0)
-        return self.jacobian_pattern.total(
-            arcs.gradient.real, arcs.gradient.imag, thermal, shunt.real[self._g], shunt.imag[self._b], laws
-        )
+        return [arcs.gradient.real, arcs.gradient.imag, thermal, shunt.real[self._g], shunt.imag[self._b], laws]
 
     def hessian(self, arcs: Arcs, multipliers: Floats) -> Floats:
         """Values at `hessian_pattern` of Σ multiplier · ∇² row."""
-        price = multipliers[: self.buses] + 1j * multipliers[self.buses : 2 * self.buses]
+        return self.hessian_pattern.total(*self.hessian_terms(arcs, multipliers))
+
+    def hessian_terms(self, arcs: Arcs, multipliers: Floats) -> list[Floats]:
         of_limits = multipliers[self.equalities : self.rows]
-        thermal = _sums(self.rated, of_limits / self.rating, len(self.near))
         allowance = _sums(self.near[self.rated], of_limits * self.on_current * self.rating, self.buses)
+        of_buses = 2 * (self.prices(multipliers).conj() * arcs.shunt).real - allowance
+        return [self._curvature(arcs, *self.weights(arcs, multipliers)), of_buses]
+
+    def prices(self, multipliers: Floats) -> Complexes:
+        return multipliers[: self.buses] + 1j * multipliers[self.buses : 2 * self.buses]
+
+    def weights(self, arcs: Arcs, multipliers: Floats) -> tuple[Complexes, Floats]:
+        """For each arc, the `weight` with which dS moves the rows' sum by Re(weight · dS), and that of |S|²/2."""
+        thermal = _sums(self.rated, multipliers[self.equalities : self.rows] / self.rating, len(self.near))
         # ∇²(|S|²/2) = Re(S* ∇²S) + Re(∇S* ∇Sᵀ), so a rating adds to the weight on ∇²S.
-        weight = (price[self.near] + thermal * arcs.power).conj()
+        return (self.prices(multipliers)[self.near] + thermal * arcs.power).conj(), thermal
+
+    def _curvature(self, arcs: Arcs, weight: Complexes, thermal: Floats) -> Floats:
+        """The lower triangle of the Hessian of all that each arc's S adds to the rows' sum."""
         turn = weight * arcs.turn
         angles, by_near, by_far = (
             arcs.near * arcs.far * turn.real,
@@ -140,12 +164,11 @@ class Equations:
             [
                 *(-angles,),
                 *(angles, -angles),
-                *(-by_near, by_near, 2 * (weight * self.own).real),
+                *(-by_near, by_near, 2 * (weight * arcs.own).real),
                 *(-by_far, by_far, turn.real, np.zeros_like(angles)),
             ]
         )
-        curvature += thermal * (arcs.gradient[_FIRST].conj() * arcs.gradient[_SECOND]).real
-        return self.hessian_pattern.total(curvature, 2 * (price.conj() * self.shunt).real - allowance)
+        return curvature + thermal * (arcs.gradient[_FIRST].conj() * arcs.gradient[_SECOND]).real
 
 
 @lru_cache(maxsize=4)

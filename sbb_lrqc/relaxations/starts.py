@@ -15,7 +15,8 @@ from sbb_lrqc.relaxations.lifted import Lifted
 
 def cold_start(m: Lifted, point: OperatingPoint, cost: float) -> Iterate:
     """From any voltages and outputs, feasible or not. `cost` is a typical one: per bus, it is the unit of the duals."""
-    gram, outputs = gram_of(m), np.clip(point.outputs, *m.layout.outputs)
+    point = m.region.stage.lifted(point)
+    gram, outputs = gram_of(m), np.clip(point.outputs, *m.limits)
     x = np.zeros(m.shared)
     x[m.outputs.columns[:, 0]] = outputs
     x[m.square.columns[:, 0]] = (outputs[m.squared] / m.size) ** 2
@@ -39,7 +40,7 @@ def lean(m: Lifted, earlier: Iterate) -> Iterate:
 
 
 def _coupler_flows(m: Lifted, point: OperatingPoint) -> Complexes:
-    branches, at = m.network.branches, m.layout.couplers.branch
+    branches, at = m.network.branches, m.couplers.branch
     behind_tap = point.voltage[branches.source[at]] / branches.tap[at]
     current = (behind_tap - point.voltage[branches.target[at]]) / branches.impedance[at]
     return behind_tap * current.conj()

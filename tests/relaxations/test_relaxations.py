@@ -60,7 +60,7 @@ def lifted(m, point):
     layout, edges, v, outputs = m.layout, m.layout.edges, point.voltage, point.outputs
     theta, segments = place(layout, point)[m.box.buses :][: len(layout.pairs)], m.network.segments
     lines = segments.slope * outputs[segments.output] + segments.intercept
-    branches, at = m.network.branches, layout.couplers.branch
+    branches, at = m.network.branches, m.couplers.branch
     behind_tap = v[branches.source[at]] / branches.tap[at]
     through = behind_tap * ((behind_tap - v[branches.target[at]]) / branches.impedance[at]).conj()
     values = {
@@ -90,7 +90,7 @@ def lifted(m, point):
 def shares(m, buses, point):
     """Of the scaled output of each bus's generator and of its square, at the two limits of w."""
     generator = (m.network.generators.bus == buses[:, None]).argmax(axis=1)
-    limits, (low, high) = m.layout.outputs.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
+    limits, (low, high) = m.limits.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
     y, share = (point.pg[generator] - limits.middle) / (limits.width / 2), (point.vm[buses] ** 2 - low) / (high - low)
     return {"y_high": share * y, "yy_low": (1 - share) * y**2, "yy_high": share * y**2}
 
