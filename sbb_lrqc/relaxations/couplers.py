@@ -20,20 +20,19 @@ from sbb_lrqc.relaxations.limits import SLACK, coupler_currents, series_drops
 class Couplers:
     branch: Ints
     edge: Ints
-    sign: Ints  # −1 if it runs against its edge
+    sign: Ints  # +1 if it points the way of its edge, and −1 if not
     current: Floats  # a limit on |I| at either end
     power: Floats  # a limit on the |S| that enters its impedance
 
 
 @lru_cache(maxsize=4)
 def couplers_of(network: Network, edges: Edges) -> Couplers:
-    """Those whose drop is that of their edge, as it is unless the edge has another tap. `network` has no controls."""
-    branches, at = network.branches, np.flatnonzero(is_coupler(network))
-    signed = np.asarray(edges.index[branches.source[at], branches.target[at]]).ravel() if len(at) else at
-    edge, sign, tap = abs(signed) - 1, np.sign(signed), branches.tap[at]
-    same_drop = (tap == edges.tap[edge]) & ((sign > 0) | (tap == 1))
-    at = at[same_drop]
-
+    """Those whose drop is that of their edge, as it is unless a stronger branch beside them has another tap."""
+    branches = network.branches
+    signed = edges.between(branches.source, branches.target)
+    edge, sign = abs(signed) - 1, np.sign(signed)
+    same_drop = (branches.tap == edges.tap[edge]) & ((sign > 0) | (branches.tap == 1))
+    at = np.flatnonzero(is_coupler(network) & same_drop)
     series_current = series_drops(network) / abs(branches.tap * branches.impedance)
     power = SLACK * series_current * network.buses.vmax[branches.source] / abs(branches.tap)
-    return Couplers(at, edge[same_drop], sign[same_drop], coupler_currents(network)[at], power[at])
+    return Couplers(at, edge[at], sign[at], coupler_currents(network)[at], power[at])

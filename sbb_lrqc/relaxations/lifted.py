@@ -110,15 +110,9 @@ class Lifted(Builder):
         inner = self.w[edges.source] + abs(edges.tap) ** 2 * self.w[edges.target] - self.drop / edges.gain**2
         return (inner / 2 + 1j * self.cross / edges.gain) / edges.tap.conj()
 
-    def edges_between(self, source: Ints, target: Ints) -> Ints:
-        return abs(self._signed_edges(source, target)) - 1
-
-    def _signed_edges(self, source: Ints, target: Ints) -> Ints:
-        return np.asarray(self.layout.edges.index[source, target]).ravel() if len(source) else source
-
     def entry(self, row: Ints, column: Ints) -> Affine:
         """V_row · conj(V_column), for equal buses or the ends of an edge."""
-        edge = self._signed_edges(row, column)
+        edge = self.layout.edges.between(row, column)
         place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
         return self._entries[place].conj(edge < 0)
 
@@ -172,10 +166,9 @@ class Ends:
         With the series current I, the powers that enter the impedance are S and z |I|² − S. Behind the tap, an end
         with such a power T and the admittance y to ground takes T + conj(y) w, and has |I|² + 2 Re(y T) + |y|² w.
         """
-        branches, inside = m.network.branches, m.couplers_inside
-        at, edge = m.couplers.branch[inside], m.couplers.edge[inside]
-        z, ratio = branches.impedance[at], abs(branches.tap[at])
-        square, through = m.drop[edge] / (m.layout.edges.gain[edge] * ratio * abs(z)) ** 2, m.through[inside]
+        branches, at = m.network.branches, m.couplers.branch[m.couplers_inside]
+        edge, z, ratio = m.couplers.edge[m.couplers_inside], branches.impedance[at], abs(branches.tap[at])
+        square, through = m.drop[edge] / (m.layout.edges.gain[edge] * ratio * abs(z)) ** 2, m.through[m.couplers_inside]
         series = Affine.join([through, z * square - through])
 
         coupled = np.isin(self.branch, at)

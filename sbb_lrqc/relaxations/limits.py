@@ -38,7 +38,7 @@ def series_drops(network: Network) -> Floats:
     branches, buses = network.branches, network.buses
     with np.errstate(divide="ignore"):
         current = np.minimum(branches.rating / buses.vmin[branches.target], branches.current)
-    if not len(network.controls):
+    if not len(network.controls):  # with them, the branches are a skeleton, which does not obey Kirchhoff's laws
         current = np.where(is_coupler(network), coupler_currents(network), current)
     current = current + abs(0.5j * branches.charging + branches.shunt_to) * buses.vmax[branches.target]
     return SLACK * abs(branches.tap * branches.impedance) * current

@@ -7,12 +7,12 @@ from sbb_lrqc.relaxations.lifted import Lifted
 
 def coupler_laws(m: Lifted) -> None:
     """With the drop u = V_from − tap V_to, the power into the impedance has |tap|² conj(z) S = V_from conj(u)."""
-    branches, couplers, inside = m.network.branches, m.couplers, m.couplers_inside
-    at, edge = couplers.branch[inside], couplers.edge[inside]
-    z, ratio = branches.impedance[at], abs(branches.tap[at])
+    branches, inside = m.network.branches, m.couplers_inside
+    at = m.couplers.branch[inside]
+    edge, z, ratio = m.couplers.edge[inside], branches.impedance[at], abs(branches.tap[at])
     gain, wanted = m.layout.edges.gain[edge], ratio**2 * z.conj() * m.through[inside]
     along = (m.w[branches.source[at]] - ratio**2 * m.w[branches.target[at]] + m.drop[edge] / gain**2) / 2
-    across = -couplers.sign[inside] * m.cross[edge]
+    across = -m.couplers.sign[inside] * m.cross[edge]
     m.zero("coupler_along", at, along - wanted.real, meaning=About(Element.END))
     m.zero("coupler_across", at, across - gain * wanted.imag, meaning=About(Element.END))
 
