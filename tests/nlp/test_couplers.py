@@ -1,18 +1,23 @@
 """Ipopt sees a coupler's flows as variables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.point import mismatch
+from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.ipopt import Callbacks
 from sbb_lrqc.nlp.powerflow import power_flow
 from sbb_lrqc.nlp.program import ac_problem, to_vector
 from sbb_lrqc.nlp.solve import first_point, solve_local
 from sbb_lrqc.nlp.starts import flat_start
 from tests.cases import coupled_pair, small_case, split_case
+from tests.controls import controlled
 from tests.nlp.test_solve import differences
 
 
@@ -49,3 +54,14 @@ def test_a_power_flow_ends_at_the_rounding_of_a_coupler():
     lines = [(1, 2, 0.01 + 0.1j, {}), (2, 3, 1e-9j, {})]
     network = sbb_lrqc.load(small_case([0, 10, 37 + 11j], [(1, 200, 100, 0, 10)], lines))
     assert abs(mismatch(network, power_flow(network, flat_start(network), Budget()))).max() < 1e-6
+
+
+@pytest.mark.parametrize("branch", [0, 1], ids=["line", "coupler"])
+def test_a_free_tap_beside_a_coupler_or_on_it_moves_and_converges(branch):
+    lines = [(1, 2, 0.02 + 0.1j, {}), (2, 3, 2e-6j, {"RATE_A": 90})]
+    plain = sbb_lrqc.load(small_case([0, 10, 60 + 20j], [(1, 200, 100, 0, 10)], lines))
+    narrow = replace(plain.buses, vmax=np.array([1.0, 1.06, 0.97]), vmin=np.array([1.0, 0.94, 0.96]))
+    network = controlled(replace(plain, buses=narrow), (Kind.TAP, branch, (0.9, 1.1)), (Kind.SHUNT, 2, (0.0, 0.5)))
+    found = solve_at(network, network.controls.given, flat_start(plain), Budget())
+    assert abs(found.point.settings[0] - 1) > 0.005
+    assert found.violation < 1e-7 and found.point.multipliers is not None
