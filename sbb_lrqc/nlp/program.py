@@ -64,9 +64,11 @@ class NonlinearProgram:
         )
 
 
-def ac_problem(network: Network, start: OperatingPoint, box: Box | None = None) -> NonlinearProgram:
+def ac_problem(
+    network: Network, start: OperatingPoint, box: Box | None = None, *, flows: bool = True
+) -> NonlinearProgram:
     """The AC problem within `box`. Where an angle holds only modulo 2π, `start` picks the winding."""
-    problem, size = _without_angles(network), len(network.buses)
+    problem, size = _without_angles(network, flows), len(network.buses)
     pairs, forest = pairs_and_forest(network)
     theta, bounded = Interval(pairs.lower, pairs.upper), pairs.limited
     if box is not None:
@@ -81,10 +83,10 @@ def ac_problem(network: Network, start: OperatingPoint, box: Box | None = None) 
     return problem.with_differences(pairs.source[rows], pairs.target[rows], theta.at(rows))
 
 
-def to_vector(network: Network, point: OperatingPoint) -> Floats:
-    flows = equations_of(network, flows=True).laws.start(point, most=abs(network.buses.demand).sum())
+def to_vector(network: Network, point: OperatingPoint, *, flows: bool = True) -> Floats:
+    through = equations_of(network, flows=flows).laws.start(point, most=abs(network.buses.demand).sum())
     costs = network.segments.heights(point.outputs) / _cost_unit(network)
-    return np.concatenate([point.va, point.vm, point.outputs, flows, costs])
+    return np.concatenate([point.va, point.vm, point.outputs, through, costs])
 
 
 def to_point(network: Network, x: Floats, multipliers: Floats) -> OperatingPoint:
@@ -103,10 +105,10 @@ def joined(*intervals: Interval) -> Interval:
 
 
 @lru_cache(maxsize=4)
-def _without_angles(network: Network) -> NonlinearProgram:
+def _without_angles(network: Network, with_flows: bool) -> NonlinearProgram:
     buses, generators, dclines = network.buses, network.generators, network.dclines
     segments, couplings = network.segments, network.couplings
-    equations, unit = equations_of(network, flows=True), _cost_unit(network)
+    equations, unit = equations_of(network, flows=with_flows), _cost_unit(network)
     piecewise, owner = np.unique(segments.output, return_inverse=True)
     voltages, costs = np.zeros(2 * len(buses)), np.zeros(len(piecewise))
     flows = np.zeros(equations.laws.rows)

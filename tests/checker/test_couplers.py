@@ -5,8 +5,10 @@ import pytest
 
 from sbb_lrqc import load
 from sbb_lrqc.checker.couplers import ampacities, is_coupler
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.point import branch_flows, max_violation
 from tests.cases import coupled_pair, small_case
+from tests.controls import controlled
 
 PLAIN = {"BR_B": 0}
 UNLIMITED = 1, np.inf, np.inf, 0, 10
@@ -48,3 +50,17 @@ def test_unlimited_generators_at_both_ends_give_only_what_is_taken(resistance):
 def test_reactive_power_without_limits_at_both_ends_can_truly_flow():
     network = load(small_case([0, 50], [UNLIMITED, (2, 0, np.inf, 0, 20)], [(1, 2, 1e-9j, PLAIN)]))
     assert ampacities(network)[0] > (1.06 - 0.94) / 1e-9
+
+
+def test_a_dc_line_feeds_in_only_what_its_far_end_may_take():
+    line = np.zeros((1, 17))
+    line[0, :3], line[0, 10] = (3, 2, 1), 30
+    lines = [(1, 2, 1e-9j, PLAIN), (1, 3, 0.1j, PLAIN)]
+    both_ways = small_case([0, 10, 0], [UNLIMITED], lines, dcline=line)
+    both_ways["gen"][0, 9] = -np.inf
+    assert ampacities(load(both_ways))[0] == pytest.approx(0.2 / 0.94)
+
+
+def test_nothing_is_implied_while_a_setting_is_free():
+    network = load(small_case([0, 10], [UNLIMITED], [(1, 2, 1e-9j, PLAIN)]))
+    assert ampacities(controlled(network, (Kind.SHUNT, 1, (0.0, 5.0))))[0] == np.inf
