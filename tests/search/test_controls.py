@@ -27,7 +27,7 @@ TAPS = [0.9, 0.95, 1, 1.05, 1.1]
 
 
 def mixed(seed):
-    """Four buses with parallel branches and angle limits. Two controls may be on one branch, and one may cut a bus off."""
+    """Four buses with parallel branches and angle limits. A branch may have two controls, or cut a bus off."""
     rng, case = np.random.default_rng(seed), random_case(seed, 4, angle_limits=seed % 4 > 0)
     case["branch"] = np.r_[case["branch"], case["branch"][:1]]
     case["bus"][3, 2:6] *= seed % 2
