@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
 
 Edits = Mapping[str, Mapping[Any, Mapping[str, Any]]]  # by table, id and field, as `Network.edit` takes them
@@ -35,7 +36,11 @@ class Scenario:
 
 
 def branch_outages(network: Network) -> list[Scenario]:
-    ids, branches = network.buses.id, network.branches
+    """Of the branches that the case has in service. No control may close one again."""
+    ids, branches, controls = network.buses.id, network.branches, network.controls
+    switches = controls.of_kind(Kind.SWITCH)
+    closed = dict(zip(branches.row[controls.element[switches]].tolist(), controls.given[switches], strict=True))
+    out = {"in_service": False}
     ends = zip(
         branches.row.tolist(),
         network.labels("branch", "element"),
@@ -44,8 +49,12 @@ def branch_outages(network: Network) -> list[Scenario]:
         strict=True,
     )
     return [
-        Scenario(f"{element or f'branch {row}'} ({i}-{j}) out", {"branch": {row: {"in_service": False}}})
+        Scenario(
+            f"{element or f'branch {row}'} ({i}-{j}) out",
+            {"branch": {row: out | {"switchable": False} if row in closed else out}},
+        )
         for row, element, i, j in ends
+        if closed.get(row, True)
     ]
 
 

@@ -11,11 +11,11 @@ from sbb_lrqc.conic.built import WITHOUT_NATIVE, native_is_built
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.point import angle_limits
+from sbb_lrqc.network.point import OperatingPoint, angle_limits
 from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.relaxations.limits import output_limits
 from sbb_lrqc.relaxations.options import RelaxationOptions
-from sbb_lrqc.results.solution import Solution
+from sbb_lrqc.results.changes import outcome
 
 log = logging.getLogger(__name__)
 
@@ -53,5 +53,10 @@ def case_fields(network: Network, best: Candidate | None) -> dict[str, Any]:
         "network": network,
         "network_hash": network.hash,
         "upper_bound": best and best.cost,
-        "solution": best and Solution.of(network, best.point),
+        **point_fields(network, best.point if best else None),
     }
+
+
+def point_fields(network: Network, point: OperatingPoint | None) -> dict[str, Any]:
+    solution, changes = (None, []) if point is None else outcome(network, point)
+    return {"solution": solution, "changes": changes}

@@ -8,6 +8,7 @@ from typing import Any
 
 from sbb_lrqc.api.bound import bound
 from sbb_lrqc.api.scenarios import Scenario
+from sbb_lrqc.api.shared import case_fields
 from sbb_lrqc.api.signals import as_task
 from sbb_lrqc.api.solve import solve
 from sbb_lrqc.api.tighten import tighten
@@ -15,10 +16,14 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.tables.build import islands_note
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.network.topology import island_count
 from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.results.base import CaseResult
-from sbb_lrqc.results.solution import Solution
+from sbb_lrqc.results.change_text import change_notes
+from sbb_lrqc.results.changes import cuts
+from sbb_lrqc.results.local import LocalResult
+from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.study import StudyResult
 from sbb_lrqc.results.study_row import ERROR, StudyRow, setting_of
 from sbb_lrqc.workers.running import reporting_bugs
@@ -38,12 +43,12 @@ class BaseCase:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._solved = False
-        self._solution: Solution | None = None
+        self._solution: LocalResult | None = None
 
-    def solution(self, budget: Budget) -> Solution | None:
+    def solution(self, budget: Budget) -> LocalResult | None:
         if not self._solved:
-            best = first_point(self.network, budget)
-            self._solution = Solution.of(self.network, best.point) if best else None
+            if best := first_point(self.network, budget):
+                self._solution = LocalResult(**case_fields(self.network, best), status=Status.FEASIBLE, seconds=0.0)
             self._solved = True
         return self._solution
 
@@ -77,13 +82,15 @@ class RowTask:
         network = self.scenario.applied_to(base.network)
         with as_task():
             result, figures = self._run(network, base, budget)
-        islands = island_count(network)
-        split = islands > island_count(base.network)
+        islands = island_count(at_settings(network, None))
+        split = islands > island_count(at_settings(base.network, None))
+        may_shed = network.generators.pmax[network.sheds].any()
         assumed = " ".join(line for line in network.assumptions if line not in base.network.assumptions)
         told = islands_note(islands) in assumed  # as it is when an island lacks a reference bus
         notes = [
             islands_note(islands) if split and not told else None,
             assumed,
+            *change_notes(result.changes, network),
             result.message,
             figures.pop("message", None),
         ]
@@ -96,6 +103,7 @@ class RowTask:
             lower_bound=result.lower_bound,
             seconds=result.seconds,
             demand=round(float(network.buses.demand.real.sum() * network.base_mva), 6),
+            shed=round(sum(cuts(result.changes).values()), 6) if may_shed and result.solution else None,
             islands=islands if split else None,
         )
 

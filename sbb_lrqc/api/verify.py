@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sbb_lrqc.api.options import OPTIONS, checked
-from sbb_lrqc.api.shared import CaseLike, FilePath, case_fields
+from sbb_lrqc.api.shared import CaseLike, FilePath, case_fields, point_fields
 from sbb_lrqc.checker.proof import Rejection
 from sbb_lrqc.checker.records import Record, read_records
 from sbb_lrqc.checker.verdict import Verdict, check
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.tables.case import one_line
-from sbb_lrqc.results.solution import Solution
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.verify import VerifyResult
 
@@ -44,8 +43,7 @@ def verify(
         verdict, status = Verdict(-math.inf, objection=str(cause)), Status.REJECTED
     except (OSError, InputError) as error:
         raise InputError(f"{one_line(os.fspath(path))}: {getattr(error, 'strerror', None) or error}") from None
-    solution = Solution.of(network, verdict.point) if verdict.point else None
-    found: dict[str, Any] = {"upper_bound": verdict.upper_bound, "solution": solution}
+    found: dict[str, Any] = {"upper_bound": verdict.upper_bound, **point_fields(network, verdict.point)}
     return VerifyResult(
         **case_fields(network, None) | found,
         status=status,

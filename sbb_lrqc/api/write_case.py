@@ -6,11 +6,12 @@ from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.writing import matpower
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.results.base import CaseResult
+from sbb_lrqc.results.changes import changed_network
 from sbb_lrqc.results.names import check_suffix
 
 
 def write_case(path: str | os.PathLike[str], case: Network | CaseResult) -> None:
-    """Write a MATPOWER file: a network as it is, a result's solved case, or a tightened case."""
+    """Write a MATPOWER file: a network as it is, a result's solved case with its changes, or a tightened case."""
     check_suffix(path, ".m")
     if isinstance(case, Network):
         return matpower.write_case(path, case)
@@ -21,4 +22,5 @@ def write_case(path: str | os.PathLike[str], case: Network | CaseResult) -> None
     if case.network is None:
         raise InputError("no case to write: a result that was loaded from JSON has no network")
     point, note = case.case_contents()
-    return matpower.write_case(path, case.network, point, note=note)
+    network = case.network if point is None else changed_network(case.network, case.changes)
+    return matpower.write_case(path, network, point, note=note)

@@ -51,8 +51,14 @@ def graph_of(case: CaseResult | Network) -> Graph | None:
         ends, units = (pairs[:, 0], pairs[:, 1]), np.array([index[gen["bus"]] for gen in solution.gen], int)
     else:
         return None
-    share = () if isinstance(case, Network) else case.error_shares()
-    return Graph(ids, rows, *ends, units, np.array(share or np.zeros(len(rows))))
+    return Graph(ids, rows, *ends, units, np.zeros(len(rows)) if isinstance(case, Network) else _shares(case, rows))
+
+
+def _shares(result: CaseResult, rows: Ints) -> Floats:
+    """The shares are of every branch that may be closed, and a saved result shows only those that are."""
+    shares = np.array(result.error_shares())
+    every = np.union1d(rows, [change["id"] for change in result.changes if change["table"] == "branch"])
+    return shares[np.isin(every, rows)] if len(shares) == len(every) else np.zeros(len(rows))
 
 
 def network(case: CaseResult | Network) -> Figure:
@@ -76,8 +82,12 @@ def network(case: CaseResult | Network) -> Figure:
     _draw_buses(ax, graph, z, disc if numbered else None)
     if not isinstance(case, Network) and case.solution:
         held = [limit.index for limit in binding_limits(case.solution) if limit.kind in (THERMAL, CURRENT, ANGLE)]
+        closed = np.isin(graph.row, [branch["row"] for branch in case.solution.branch])
+        if not closed.all():
+            at = middle[~closed]
+            ax.plot(at.real, at.imag, "s", color="white", mec=INK, ms=4 + 2 * weight, label="open branch", zorder=4)
         if held:
-            at, label = middle[held], "branch at a limit"
+            at, label = middle[closed][held], "branch at a limit"
             ax.plot(
                 at.real,
                 at.imag,

@@ -16,6 +16,7 @@ from sbb_lrqc.plots.graph import graph_of
 from sbb_lrqc.plots.scenarios import load_varies
 from sbb_lrqc.results.base import CaseResult, Result, Rows
 from sbb_lrqc.results.binding import STEP, binding_limits
+from sbb_lrqc.results.change_text import instructions
 from sbb_lrqc.results.markup import Html, table, tag
 from sbb_lrqc.results.solution import Solution, column
 from sbb_lrqc.results.solve import SolveResult
@@ -34,6 +35,13 @@ def sections(result: Result) -> list[Html]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         return [*(part for name in result.report_sections for part in SECTIONS[name](result)), _data(result)]
+
+
+def _changes(result: CaseResult) -> Iterator[Html]:
+    if result.changes:
+        text = "The operating point below is that of the case with these changes."
+        rows = [["change"], *([line] for line in instructions(result.changes, result.network))]
+        yield _section("What to change", text, _scrolled(rows))
 
 
 def _history(result: SolveResult) -> Iterator[Html]:
@@ -148,6 +156,7 @@ def _messages(result: StudyResult) -> Iterator[Html]:
 
 # Each kind of result names its own in `report_sections`.
 SECTIONS: dict[str, Callable[[Any], Iterator[Html]]] = {
+    "changes": _changes,
     "history": _history,
     "time_spent": _time_spent,
     "network": _network,
@@ -166,7 +175,7 @@ def _data(result: Result) -> Html:
     folds = [
         _folded(f"{_TABLE_NAMES.get(name) or name.replace('_', ' ').capitalize()} ({len(rows)})", _cells(rows))
         for name, rows in result.tables().items()
-        if rows and name != "rounds"
+        if rows and name not in ("rounds", "changes")
     ]
     about = [["name", "value"], *([name, _cell(value)] for name, value in run.items() if value is not None)]
     text = "The units are the case file's: MW, MVAr, degrees, per-unit voltage and cost per hour."

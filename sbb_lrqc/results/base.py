@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any, ClassVar
 
@@ -14,6 +15,8 @@ from sbb_lrqc.formats.readers.pandapower.results import fill_results
 from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
+from sbb_lrqc.results.change_text import change_notes
+from sbb_lrqc.results.changes import Change, changed_network
 from sbb_lrqc.results.codec import UNSAVED, encode
 from sbb_lrqc.results.extras import require
 from sbb_lrqc.results.solution import Solution
@@ -125,7 +128,7 @@ class Result:
 class CaseResult(Result):
     """What every result on one case has. A bound that does not exist is None."""
 
-    report_sections: ClassVar[tuple[str, ...]] = ("network", "point")
+    report_sections: ClassVar[tuple[str, ...]] = ("changes", "network", "point")
 
     case: str
     objective: str = "cost"  # or "generation" or "losses", which are in MW
@@ -133,7 +136,8 @@ class CaseResult(Result):
     lower_bound: float | None = None
     gap: float | None = field(init=False)  # (upper − lower) / |upper|
     network_hash: str
-    solution: Solution | None = None
+    solution: Solution | None = None  # in the plain case that has `changes`
+    changes: Sequence[Change] = ()
     network: Network | None = field(default=None, compare=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
@@ -141,7 +145,9 @@ class CaseResult(Result):
         if self.objective not in WORDINGS:
             raise ValueError(f"'objective' is none of {', '.join(WORDINGS)}")
         upper, lower = encode(self.upper_bound), encode(self.lower_bound)
-        self._set(upper_bound=upper, lower_bound=lower, gap=gap_of(upper, lower, self.status))
+        self._set(
+            upper_bound=upper, lower_bound=lower, gap=gap_of(upper, lower, self.status), changes=list(self.changes)
+        )
 
     @property
     def wording(self) -> Wording:
@@ -151,16 +157,24 @@ class CaseResult(Result):
         if (solution := self.solution) is None:
             return {}
         found: dict[str, Rows] = {"bus": solution.bus, "gen": solution.gen, "branch": solution.branch}
-        return found | ({"dcline": solution.dcline} if solution.dcline else {})
+        optional: dict[str, Rows] = {"dcline": solution.dcline, "changes": self.changes}
+        return found | {name: rows for name, rows in optional.items() if rows}
 
     def to_pandapower(self, net: Any) -> None:
-        """Fill the `res_` tables of the net that was solved, as `runopp` would."""
+        """Make the `changes` in the net that was solved, and fill its `res_` tables, as `runopp` would."""
         if self.solution is None:
             raise InputError(f"this result has no operating point; its status is {self.status}")
-        network = self.network or load(net, objective=self.objective)
-        if self.network is None and network.hash != self.network_hash:
-            raise InputError("this saved result is not of this net as it is now, read with the default options")
-        fill_results(net, network, self.solution.point())
+        plain = changed_network(self.network, self.changes) if self.network else self._network_of(net, self.solution)
+        fill_results(net, plain, self.solution.point(), self.changes)
+
+    def _network_of(self, net: Any, solution: Solution) -> Network:
+        """For a saved result. It does not say which controls were free, so with changes its hash cannot be checked."""
+        network = load(net, objective=self.objective)
+        with suppress(InputError):  # the changes name elements that the net lacks
+            plain = changed_network(network, self.changes)
+            if solution.fits(plain) if self.changes else network.hash == self.network_hash:
+                return plain
+        raise InputError("this saved result is not of this net as it is now, read with the default options")
 
     def provenance(self) -> dict[str, Any]:
         violation = self.solution and f"{self.solution.max_violation:.1e} per unit"
@@ -179,15 +193,20 @@ class CaseResult(Result):
     def case_contents(self) -> tuple[OperatingPoint | None, str]:
         """The point for a written case, and a note that says what the file may be trusted for."""
         note = f"Solved by sbb-lrqc {self.version}, with status {self.status}.\n{self.summary().verdict}"
+        note = "\n".join([note, "These changes are made already.", *self._change_notes()]) if self.changes else note
         return self.solution.point() if self.solution else None, note
 
-    def _summary(self, verdict: str, *, facts: Facts | None = None, **rest: Any) -> Summary:
+    def _summary(self, verdict: str, *, notes: Sequence[str] = (), facts: Facts | None = None, **rest: Any) -> Summary:
         bounds = {
             "upper bound": self.wording.amount(self.upper_bound, UP),
             "lower bound": self.wording.amount(self.lower_bound, DOWN),
         }
         facts = {**bounds, "gap": self._gap(), **(facts or {})}
-        return super()._summary(verdict, title=one_line(self.case), facts=facts, **rest)
+        notes = [*self._change_notes(), *notes]
+        return super()._summary(verdict, title=one_line(self.case), notes=notes, facts=facts, **rest)
+
+    def _change_notes(self) -> list[str]:
+        return change_notes(self.changes, self.network)
 
     def _gap(self) -> str:
         return gap_text(self.gap, self.options.get("gap"))

@@ -183,6 +183,12 @@ class Solution:
             ),
         )
 
+    def fits(self, network: Network) -> bool:
+        """Whether it has the same elements."""
+        own = [bus["id"] for bus in self.bus], *([row["row"] for row in rows] for rows in (self.gen, self.branch))
+        theirs = network.buses.id, network.generators.row[network.units], network.branches.row
+        return all(map(np.array_equal, own, theirs)) and len(self.dcline) == len(network.dclines)
+
     def point(self) -> OperatingPoint:
         """The same point as per-unit arrays, as `write_case` takes it."""
         base, gen, lines = self.base_mva, self.gen, self.dcline

@@ -16,7 +16,7 @@ class SolveResult(StartedResult):
     """The outcome of the global search."""
 
     command = "solve"
-    report_sections = ("history", "network", "point", "time_spent")
+    report_sections = ("changes", "history", "network", "point", "time_spent")
 
     nodes: int = 0
     local_cost: float | None = None  # Ipopt's cost from a flat start

@@ -1,4 +1,4 @@
-"""What a result says of the point that its run was given to start from."""
+"""What a result says of the point that its run was given to start from, and of the case as given."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,9 @@ SAME_COST = 1e-5  # relative: closer costs are one optimum, up to Ipopt's tolera
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StartedResult(CaseResult):
-    """Without a start, all three are None."""
+    """Without a start, its three fields are None."""
 
+    given_cost: float | None = None  # with controls, the local optimum without any change
     start_cost: float | None = None  # if the start is feasible
     start_violation: str | None = None  # if it is not, the limit that it breaks most
     start_distance: float | None = None  # the most by which one of its active outputs differs from `solution`, in MW
@@ -22,6 +23,16 @@ class StartedResult(CaseResult):
         if cost is None or self.upper_bound is None:
             return None
         return cost - self.upper_bound if cost - self.upper_bound > SAME_COST * max(abs(cost), 1.0) else 0.0
+
+    def _change_notes(self) -> list[str]:
+        notes, saved, amount = super()._change_notes(), self._excess(self.given_cost), self.wording.amount
+        if saved is None or self.given_cost is None:
+            return notes
+        if not notes:
+            return ["It changes nothing in the case."]
+        given = f"the case as given, whose local optimum {self.wording.verb}s {amount(self.given_cost, UP)}"
+        share = f" ({percent(saved / abs(self.given_cost))})" if self.given_cost else ""
+        return [*notes, f"The changes save {amount(saved) + share if saved else 'nothing'} against {given}."]
 
     def _start_notes(self) -> list[str]:
         best = "the optimum" if self.status == Status.OPTIMAL else "the best point found"

@@ -99,14 +99,15 @@ class StudyResult(Result):
         return [["gap, by case", *labels.values()], *gaps] if gaps else []
 
     def _rank_table(self) -> list[list[str]]:
-        table = [["scenario, worst first", "status", "upper bound", "change", "lower bound", "gap"]]
+        table = [["scenario, worst first", "status", "upper bound", "change", "lower bound", "gap", "load cut"]]
         for entry in self.ranking():
             row, unit = entry.row, WORDINGS.get(entry.row.objective, WORDINGS["cost"])
             status = one_line(row.status) + (f", {row.islands} islands" if row.islands else "")
             change = ABSENT if entry.change is None or not row.scenario else f"{entry.change:+.2f}"
             upper, lower = unit.amount(row.upper_bound, UP), unit.amount(row.lower_bound, DOWN)
             table.append([entry.label, status, upper, change, lower, gap_text(row.gap, row.target_gap)])
-        return table
+            table[-1].append(ABSENT if row.shed is None else f"{row.shed:.2f} MW")
+        return table if any(row.shed is not None for row in self.rows) else [cells[:-1] for cells in table]
 
 
 def _severity(row: StudyRow) -> tuple[int, float]:

@@ -19,10 +19,12 @@ from sbb_lrqc.results.study_row import Setting, StudyRow, setting_of
 from sbb_lrqc.results.text import DOWN, NEAREST, UP, significant
 
 _GAP = "gap_percent"  # tables in the literature are in per cent; this column is never read back
-_LATER = ("scenario", "scenario_hash", "target_gap", "objective", "demand", "islands")  # older tables lack these
+# The columns that each later release has added. Older tables lack them.
+_ADDED = (("scenario", "scenario_hash", "target_gap", "objective", "demand", "islands"), ("shed",))
+_LATER = sum(_ADDED, ())
 _FIELDS = dict.fromkeys(["case", "buses", *(f.name for f in fields(StudyRow) if f.name not in _LATER), *_LATER])
 COLUMNS = [_GAP if name == "gap" else name for name in _FIELDS]
-_FIRST_COLUMNS = [name for name in COLUMNS if name not in _LATER]
+_HEADERS = [sorted(set(COLUMNS).difference(*_ADDED[release:])) for release in range(len(_ADDED) + 1)]
 _KINDS = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(StudyRow).items()}
 _ROUNDED = (_GAP, "distance_to_local", "constraint_violation", "relaxation_seconds", "seconds")
 _DIRECTIONS = {"lower_bound": DOWN, "upper_bound": UP, _GAP: UP}
@@ -114,7 +116,7 @@ def read_rows(path: str | os.PathLike[str]) -> list[StudyRow]:
         raise InputError(f"{name}: {error.strerror}") from None
     except (UnicodeError, csv.Error):
         table = [[]]
-    if table and sorted(table[0]) not in (sorted(COLUMNS), sorted(_FIRST_COLUMNS)):
+    if table and sorted(table[0]) not in _HEADERS:
         raise InputError(f"{name} is not a study's table, {advice}")
     rows = []
     for number, cells in enumerate(table[1:], start=2):

@@ -49,6 +49,7 @@ class StudyRow(Setting):
     objective: str = "cost"
     demand: float | None = None  # in MW
     islands: int | None = None  # only if the scenario splits the network
+    shed: float | None = None  # the MW of load that is cut, if any may be; `message` says where
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gap", gap_of(self.upper_bound, self.lower_bound, self.status))

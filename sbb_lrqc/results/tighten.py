@@ -74,6 +74,9 @@ class TightenResult(CaseResult):
     def case_contents(self) -> tuple[OperatingPoint | None, str]:
         return None, f"Voltage and angle bounds tightened by sbb-lrqc {self.version}.\n{self._cutoff_meaning()}"
 
+    def _change_notes(self) -> list[str]:
+        return []  # its point only gives the cutoff
+
     def _verdict(self) -> str:
         if len(self.rounds) < 2:
             finished = self.status == Status.CONVERGED

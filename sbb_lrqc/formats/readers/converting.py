@@ -41,7 +41,7 @@ class Elements:
         whole = {name: np.broadcast_to(value, len(self)) for name, value in columns.items()}
         return Elements(self.origin, self.labels, whole, self.assumptions)
 
-    def suffixed(self, suffix: str) -> Self:
+    def suffixed(self, suffix: str | np.ndarray) -> Self:
         return replace(self, labels=self.labels + suffix)
 
     def refuse(self, bad: Bools, cause: str) -> None:

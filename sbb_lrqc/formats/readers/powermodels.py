@@ -1,7 +1,7 @@
 """PowerModels.jl's network data, as a dict or as JSON, turned into MATPOWER fields."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NoReturn
@@ -14,7 +14,10 @@ from sbb_lrqc.formats.tables.case import Case, one_line
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, Cost, CostModel, DCLine
 from sbb_lrqc.formats.tables.costs import MAX_BREAKPOINTS
 from sbb_lrqc.formats.tables.couplings import without_power_factor
+from sbb_lrqc.formats.tables.named_columns import LIMITS
+from sbb_lrqc.formats.tables.ranges import Form, offered_fields, range_rows
 from sbb_lrqc.formats.tables.unmodelled import FEATURES
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.topology import island_labels
 from sbb_lrqc.network.violations import BUS, named
 
@@ -51,6 +54,7 @@ def read_dict(data: Mapping[str, Any], name: str, origin: str) -> Case:
         "bus": _bus_matrix(bus, power, angle),
         "gen": _gen_matrix(gen, power, base),
         **_branch_fields(branch, power, angle),
+        **offered_fields(_ranges(branch, angle), complete=False),
         **_unmodelled(case),
     }
     if any("cost" in item for item in gen.items.values()):
@@ -146,7 +150,7 @@ def _branch_fields(branch: _Table, power: float, angle: float) -> dict[str, Floa
                 2 * b_from + branch("br_b", 0),
             ),
             *(branch(name, 0, null=0) * power for name in ("rate_a", "rate_b", "rate_c")),
-            *(branch("tap", 1), branch("shift", 0) * angle, branch("br_status", 1)),
+            *(_ratios(branch), branch("shift", 0) * angle, branch("br_status", 1)),
             np.maximum(branch("angmin", -np.inf, null=-np.inf) * angle, -360),
             np.minimum(branch("angmax", np.inf, null=np.inf) * angle, 360),
         ]
@@ -156,6 +160,23 @@ def _branch_fields(branch: _Table, power: float, angle: float) -> dict[str, Floa
         "branch_current": branch("c_rating_a", 0, null=0)[:, None] * power,
     }
     return {"branch": matrix} | {name: columns for name, columns in beside.items() if columns.any()}
+
+
+def _ratios(branch: _Table) -> Floats:
+    """A line gets MATPOWER's ratio of 0, so that it is given no tap."""
+    ratio, flags = branch("tap", 1), [item.get("transformer") for item in branch.items.values()]
+    transformer = np.array([flag in (True, 1) for flag in flags], bool)
+    return np.where(transformer | (ratio != 1), ratio, 0)
+
+
+def _ranges(branch: _Table, angle: float) -> Iterator[Floats]:
+    """A limit that is missing or no number becomes NaN, which is an error only once taps are freed."""
+    items = list(branch.items.values())
+    for kind, (lower, upper) in LIMITS.items():
+        rows = [row for row, item in enumerate(items) if lower in item or upper in item]
+        given = [items[row].get(name) for row in rows for name in (lower, upper)]
+        limits = np.reshape([value if isinstance(value, Real) else np.nan for value in given], (-1, 2))
+        yield range_rows(kind, np.array(rows, int), Form.INTERVAL, limits * (angle if kind == Kind.SHIFT else 1))
 
 
 def _dcline_matrix(dcline: _Table, power: float) -> Floats:

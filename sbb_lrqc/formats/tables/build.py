@@ -16,7 +16,7 @@ from sbb_lrqc.formats.tables.couplings import negative_generator_readings, read_
 from sbb_lrqc.formats.tables.currents import gather_current_limits
 from sbb_lrqc.formats.tables.edit import edited
 from sbb_lrqc.formats.tables.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
-from sbb_lrqc.formats.tables.freedom import Freedom
+from sbb_lrqc.formats.tables.freedom import Freedom, without_freedom
 from sbb_lrqc.formats.tables.shedding import with_lasting_constant, with_shedding
 from sbb_lrqc.formats.tables.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.formats.writing import tightened
@@ -68,6 +68,11 @@ def rebuild(network: Network, case: Case) -> Network:
 
 def edit(network: Network, changes: Mapping[str, Changes]) -> Network:
     return _warned(rebuild(network, edited(source_case(network), network, changes)), network)
+
+
+def plain_network(network: Network, changes: Mapping[str, Changes]) -> Network:
+    """The case with these changes, and with no controls and no load to shed."""
+    return rebuild(network, edited(without_freedom(source_case(network)), network, changes))
 
 
 def as_tightened(network: Network, original: Network, cutoff: str | None) -> Network:

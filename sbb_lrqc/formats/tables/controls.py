@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -67,12 +68,13 @@ class Ranges:
     values: Floats
 
     def where(self, keep: Bools) -> "Ranges":
-        columns = self.place, self.origin, self.form, self.count, self.values
+        columns: tuple[Any, ...] = self.place, self.origin, self.form, self.count, self.values
         return Ranges(self.kind, self.elements.where(keep), *(column[keep] for column in columns))
 
     def refuse(self, bad: Bools, cause: str) -> None:
+        """`bad` has an entry or a row for each element."""
         if bad.any():
-            first = self.elements.where(np.flatnonzero(bad)[:1])
+            first = self.elements.where(bad.nonzero()[0][:1])
             first.case.fail(f"the {_NOUNS[self.kind]} of {_names(first)} {cause}", first.name, int(first.index[0]))
 
     def notes(self, chosen: Bools, sentence: str) -> list[str]:
@@ -182,17 +184,16 @@ def _listed(ranges: Ranges) -> Floats:
     ranges.refuse(~counted, f"needs a whole number of positions, from 2 to {MAX_CHOICES}")
     ranges.refuse((form != Form.LIST) & (first > last), "has a lower limit above its upper limit")
 
+    _check_size(ranges.elements.case, len(count), int(count.max(initial=1)))
     position = np.arange(int(count.max(initial=1)))
     steps = first[:, None] + position * ((last - first) / (count - 1))[:, None]
     steps = np.round(steps, 12)  # as one would type them
     own = ranges.values[:, position.clip(max=ranges.values.shape[1] - 1)]
     values, used = np.where((form == Form.STEPS)[:, None], steps, own), position < count[:, None]
-    ranges.refuse(
-        (used & ~(abs(values) <= LARGEST)).any(axis=1), "has a missing, NaN, infinite or huge limit or choice"
-    )
+    ranges.refuse(used & ~(abs(values) <= LARGEST), "has a missing, NaN, infinite or huge limit or choice")
     values = np.where(used, values, np.nan)
     if ranges.kind == Kind.TAP:
-        ranges.refuse((values < 1 / LARGEST).any(axis=1), "must stay above 0")
+        ranges.refuse(values < 1 / LARGEST, "must stay above 0")
     if ranges.kind == Kind.SHIFT:
         _check_shifts(ranges, values)
     if ranges.kind in (Kind.SWITCH, Kind.UNIT):
@@ -203,12 +204,12 @@ def _listed(ranges: Ranges) -> Floats:
 
 def _check_shifts(ranges: Ranges, values: Floats) -> None:
     """Where a one-sided angle limit ends depends on the shift, and it must be the same at every setting."""
-    ranges.refuse((abs(values) > 360).any(axis=1), "must stay within ±360 degrees")
+    ranges.refuse(abs(values) > 360, "must stay within ±360 degrees")
     for extreme in (np.nanmin(values, axis=1), np.nanmax(values, axis=1)):
         shifted = ranges.elements.values.copy()
         shifted[:, Branch.SHIFT] = extreme
         moved = np.not_equal(angle_limits(replace(ranges.elements, values=shifted)), angle_limits(ranges.elements))
-        ranges.refuse(moved.any(axis=0), "can go so far that the branch needs both angmin and angmax")
+        ranges.refuse(moved.T, "can go so far that the branch needs both angmin and angmax")
 
 
 def _table(ranges: Ranges, choices: Floats, base: float) -> Controls:
@@ -225,10 +226,14 @@ def _table(ranges: Ranges, choices: Floats, base: float) -> Controls:
     return table.where((lower != given) | (upper != given))
 
 
+def _check_size(case: Case, controls: int, width: int) -> None:
+    if controls * width > MAX_ELEMENTS:
+        case.fail(f"there are too many controls for one of them to have {width} choices; give that one a range")
+
+
 def _joined(case: Case, parts: list[Controls]) -> Controls:
     width = max(part.count.max(initial=1) for part in parts)
-    if width * sum(map(len, parts)) > MAX_ELEMENTS:
-        case.fail(f"there are too many controls for one of them to have {width} choices; give that one a range")
+    _check_size(case, sum(map(len, parts)), width)
     table = replace(Controls.none(), choices=np.zeros((0, width)))
     for part in parts:
         padded = part.choices[:, np.arange(width).clip(max=part.choices.shape[1] - 1)]

@@ -24,7 +24,7 @@ def named_tables(case: Case, text: str) -> dict[str, list[str]]:
 
 def with_named_ranges(case: Case, tables: Mapping[str, list[str]]) -> Case:
     """A damaged column gives limits of NaN, which are an error only once taps are freed."""
-    branch, columns = case.fields.get("branch"), {}
+    branch, columns = case.fields.get("branch"), dict[str, Floats]()
     if OFFERED in case.fields or not isinstance(branch, np.ndarray):
         return case
     for table, names in tables.items():
@@ -34,6 +34,6 @@ def with_named_ranges(case: Case, tables: Mapping[str, list[str]]) -> Case:
     missing, parts = np.full(len(branch), np.nan), []
     for kind, ends in LIMITS.items():
         if columns.keys() & ends:
-            limits: list[Floats] = [columns.get(name, missing) for name in ends]
+            limits = [columns.get(name, missing) for name in ends]
             parts.append(range_rows(kind, np.arange(len(branch)), Form.INTERVAL, np.transpose(limits)))
     return case.with_fields(**offered_fields(parts, complete=False))

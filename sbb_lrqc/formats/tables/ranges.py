@@ -17,7 +17,7 @@ from sbb_lrqc.network.controls import Kind
 OFFERED = "opf_ranges"  # from the file; in force only for the kinds that are freed
 COMPLETE = "opf_ranges_only"  # 1 if the format has ranges of its own, so that what has none is fixed
 EDITED = "opf_freed"  # from `edit`; always in force
-MAX_CHOICES = 1000
+MAX_CHOICES = 10_000  # PSS/E allows 9,999 positions
 
 # The table and the field of `edit` that each kind sets.
 TARGETS = {

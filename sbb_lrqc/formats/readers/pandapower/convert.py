@@ -7,12 +7,15 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.formats.readers.converting import Elements, end_shunts, matrix, summed
 from sbb_lrqc.formats.readers.pandapower.branches import admittances
+from sbb_lrqc.formats.readers.pandapower.controls import read_banks, read_changers, tap_ranges
 from sbb_lrqc.formats.readers.pandapower.costs import read_costs
 from sbb_lrqc.formats.readers.pandapower.grid import Grid, read_grid
 from sbb_lrqc.formats.readers.pandapower.tables import ELEMENTS, Net
+from sbb_lrqc.formats.readers.shunt_steps import shunt_ranges
 from sbb_lrqc.formats.tables.case import Case
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, DCLine, Gen
 from sbb_lrqc.formats.tables.couplings import without_power_factor
+from sbb_lrqc.formats.tables.ranges import offered_fields
 
 # Tables that the solver does not model, with the field name that gets each refused.
 _UNMODELLED = {name: name for name in ("svc", "tcsc", "ssc", "vsc", "bus_dc")}
@@ -29,14 +32,20 @@ def read_net(net: Net) -> Case:
         net.assumptions.append("The net has no costs, so the objective is total generation unless another is chosen.")
     controller = net["controller"]
     controller.assume(controller.flag("in_service", True), "As in runopp, controllers do not act")
+    buses = _buses(grid, grid.branches.where(looped), net.base)[grid.supplied]
+    ranges = [
+        *tap_ranges(read_changers(net, branches)),
+        *shunt_ranges(buses[:, Bus.BS], read_banks(net, grid).values()),
+    ]
     fields: dict[str, Any] = {
         "version": "2",
         "baseMVA": net.base,
-        "bus": _buses(grid, grid.branches.where(looped), net.base)[grid.supplied],
+        "bus": buses,
         "gen": _generators(grid, net.base),
         **_branches(grid, branches),
         **({"dcline": _dclines(grid)} if len(dclines) else {}),
         **(costs or {"opf_objective": "generation"}),
+        **offered_fields(ranges, complete=True),
         "unmodelled": _unmodelled(net) or None,
         "opf_flow_limit": "current",
         "opf_assumptions": net.assumptions,

@@ -1,5 +1,6 @@
 """An operating point, written into a net's res_ tables as `runopp` would write it."""
 
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.readers.converting import Elements, summed
 from sbb_lrqc.formats.readers.pandapower.branches import admittances
+from sbb_lrqc.formats.readers.pandapower.changes import Cell, cells_for, label_of
 from sbb_lrqc.formats.readers.pandapower.grid import Grid, read_grid
 from sbb_lrqc.formats.readers.pandapower.injections import SIGNS
 from sbb_lrqc.formats.readers.pandapower.nodes import ABSENT
@@ -20,8 +22,8 @@ Columns = dict[str, np.ndarray]
 _VOLTAGES = {"gen": ("va_degree", "vm_pu"), "shunt": ("vm_pu",), "ward": ("vm_pu",), "xward": ("vm_pu",)}
 
 
-def fill_results(net: Any, network: Network, point: OperatingPoint) -> None:
-    """Replace the net's result tables, and set its `res_cost` and `OPF_converged`.
+def fill_results(net: Any, network: Network, point: OperatingPoint, changes: Sequence[Mapping[str, Any]] = ()) -> None:
+    """Make the changes that the network has, replace the result tables, and set `res_cost` and `OPF_converged`.
 
     The network must have been loaded from this net, or from its file. If the point does not balance the net as
     it is now, this raises an InputError and changes nothing.
@@ -32,19 +34,39 @@ def fill_results(net: Any, network: Network, point: OperatingPoint) -> None:
 
     with np.errstate(all="ignore"):
         tables = from_object(net)
-        state = _State(tables, read_grid(tables), network, point)
+        grid = read_grid(tables)
+        cells = cells_for(tables, grid, network, changes)
+        # What is switched off stays in the grid, idle. Without it, an island that has no slack would be left out.
+        if kept := [cell for cell in cells if cell.value is not False]:
+            tables = from_object({**net, **_changed_frames(net, kept)})
+            grid = read_grid(tables)
+        stopped = [label_of(network, change) for change in changes if change["after"] is False]
+        state = _State(tables, grid, network, point, stopped)
         state.check()
         results = state.injections() | state.branches() | {"bus": state.buses(), "dcline": state.dclines()}
+    for kind, frame in _changed_frames(net, cells).items():
+        net[kind] = frame
     for kind, columns in results.items():
         if kind in net:
             net[f"res_{kind}"] = pd.DataFrame(columns, index=net[kind].index.copy())
     net["res_cost"], net["OPF_converged"], net["converged"] = cost(network, point), True, False
 
 
+def _changed_frames(net: Any, cells: Sequence[Cell]) -> dict[str, Any]:
+    """Copies of the tables that change."""
+    frames = {table: net[table].copy() for table in {cell.table for cell in cells}}
+    for table, row, column, value in cells:
+        frame = frames[table]
+        if value % 1 and column in frame:  # a column of whole numbers cannot hold it
+            frame[column] = frame[column].astype(float)
+        frame.loc[row, column] = value
+    return frames
+
+
 class _State:
     """The point in the grid's terms, in MVA. What the network lacks carries nothing, and has no voltage."""
 
-    def __init__(self, net: Net, grid: Grid, network: Network, point: OperatingPoint) -> None:
+    def __init__(self, net: Net, grid: Grid, network: Network, point: OperatingPoint, stopped: Collection[str]) -> None:
         self.net, self.grid, base = net, grid, network.base_mva
 
         def spread(table: str, labels: np.ndarray, values: Any, missing: complex) -> Complexes:
@@ -65,6 +87,7 @@ class _State:
         self.drawn = demands["power"] + demands["square"] * abs(self.voltage[demands["@node"]]) ** 2
         (yff, yft, ytf, ytt), vf, vt = admittances(branch), *(self.voltage[branch[end]] for end in ("source", "target"))
         self.flows = [vf * np.conj(yff * vf + yft * vt) * net.base, vt * np.conj(ytf * vf + ytt * vt) * net.base]
+        self.flows = [np.where(np.isin(branch.labels, list(stopped)), 0, flow) for flow in self.flows]
 
     def check(self) -> None:
         grid = self.grid

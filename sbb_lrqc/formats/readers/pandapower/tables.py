@@ -37,6 +37,13 @@ class Table(Elements):
             return values
         return np.where(np.isnan(values), default, values)
 
+    def loose(self, name: str, default: float) -> Floats:
+        """For what only controls need: a value that is no number counts as a gap."""
+        column = self.raw(name)
+        if column.dtype == object:
+            column = texts([value if _is_number(value) else None for value in column])
+        return self.having({name: column}).number(name, default)
+
     def positive(self, name: str, default: Any = None) -> Floats:
         values = self.number(name, default)
         self.refuse(values <= 0, f"needs a positive {name}")

@@ -95,13 +95,17 @@ def _at_tap(net: Net, t: Table) -> Table:
     return t.having(columns)
 
 
+def changer_type(t: Table, changer: str) -> np.ndarray:
+    if f"{changer}_changer_type" in t.columns:
+        return t.text(f"{changer}_changer_type")
+    return np.where(t.flag(f"{changer}_phase_shifter", False), "Ideal", "Ratio")  # before version 3
+
+
 def _tap(t: Table, changer: str) -> Complexes:
     """The factor by which a tap changer turns and stretches the voltage of its winding."""
     steps = np.nan_to_num(t.number(f"{changer}_pos", np.nan) - t.number(f"{changer}_neutral", np.nan))
     stretch, turn = t.number(f"{changer}_step_percent", 0) / 100, np.radians(t.number(f"{changer}_step_degree", 0))
-    kind = t.text(f"{changer}_changer_type")
-    if f"{changer}_changer_type" not in t.columns:  # before version 3
-        kind = np.where(t.flag(f"{changer}_phase_shifter", False), "Ideal", "Ratio")
+    kind = changer_type(t, changer)
     tabled, ideal = t.flag("tap_dependency_table", False) & (changer == "tap"), kind == "Ideal"
     t.refuse(ideal & ~tabled & (stretch != 0) & (turn != 0), "is an ideal phase shifter with two kinds of step")
     factor = np.ones(len(t), complex)

@@ -6,8 +6,11 @@ import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.formats.readers.converting import Elements, joined, star, texts
+from sbb_lrqc.formats.readers.psse.controls import NO_CONTROL, is_of_shifts, winding_control
 from sbb_lrqc.formats.readers.psse.records import Raw
 from sbb_lrqc.formats.readers.psse.terminals import WINDING_OUT
+from sbb_lrqc.formats.tables.controls import HELD
+from sbb_lrqc.network.controls import Kind
 
 JUMPER = 1e-4  # per unit; PSS/E's usual threshold for a line without impedance
 MAGNETISING = "Magnetising admittance lies at the bus, and is referred behind the tap at its present ratio"
@@ -29,7 +32,7 @@ def _branches(table: Elements, rates: list[str], **columns: Any) -> Elements:
     plain = {"charging": 0.0, "shunt_from": 0j, "shunt_to": 0j, "ratio": 0.0, "shift": 0.0}
     own = {"@line": table["@line"], "name": table.columns.get("NAME", texts([""]))}
     ratings = {f"rate_{letter}": table[rate] for letter, rate in zip("abc", rates, strict=True)}
-    return table.recast(plain | own | ratings | columns)
+    return table.recast(plain | NO_CONTROL | own | ratings | columns)
 
 
 def _lines(raw: Raw, kind: str) -> Elements:
@@ -57,7 +60,7 @@ def _transformers(raw: Raw, stars: Floats) -> list[Elements]:
         every.refuse(~np.isin(every[code], allowed), f"has a code {code} other than 1 to {allowed[-1]}")
     every.refuse(~np.isin(every["STAT"], range(5)) | ((every["K"] == 0) & (every["STAT"] > 1)), "has a bad status")
     on, controls = every["STAT"] > 0, np.any([every[f"COD{k}"] > 0 for k in "123"], axis=0)
-    every.assume(on & controls, "Taps and phase shifts under automatic control are held at their present settings")
+    every.assume(on & controls, HELD[Kind.TAP])
     return [
         _two_windings(raw, every.where(every["K"] == 0)),
         *_three_windings(raw, every.where(every["K"] != 0), stars),
@@ -68,7 +71,7 @@ def _two_windings(raw: Raw, t: Elements) -> Elements:
     """PSS/E has the impedance between two taps. Moving the second tap across it scales it by that tap's square."""
     first, second = _ratio(raw, t, "1"), _ratio(raw, t, "2")
     impedance = _impedance(raw, t, "1-2") * _correction(raw, t, "1", first, t["ANG1"]) * second**2
-    return _winding(raw, t, "1", target=t["J"], on=t["STAT"] == 1, impedance=impedance, ratio=first / second)
+    return _winding(raw, t, "1", second, target=t["J"], on=t["STAT"] == 1, impedance=impedance, ratio=first / second)
 
 
 def _three_windings(raw: Raw, t: Elements, stars: Floats) -> list[Elements]:
@@ -78,7 +81,7 @@ def _three_windings(raw: Raw, t: Elements, stars: Floats) -> list[Elements]:
     windings = []
     for k, ratio, impedance in zip("123", ratios, _star_impedances(raw, t, ratios), strict=True):
         on = (t["STAT"] != 0) & (t["STAT"] != WINDING_OUT[_BUS[k]])
-        winding = _winding(raw, t, k, target=stars, on=on, impedance=impedance, ratio=ratio)
+        winding = _winding(raw, t, k, 1.0, target=stars, on=on, impedance=impedance, ratio=ratio)
         windings.append(winding.suffixed(f" winding {k}"))
     return windings
 
@@ -109,11 +112,14 @@ def _star_impedances(raw: Raw, t: Elements, ratios: Floats) -> Complexes:
     return legs * np.where(between_buses, 1, factors)
 
 
-def _winding(raw: Raw, t: Elements, k: str, **columns: Any) -> Elements:
+def _winding(raw: Raw, t: Elements, k: str, far_ratio: Floats | float, **columns: Any) -> Elements:
     """PSS/E has the magnetising admittance at the first bus. Behind the tap, ratio² times it draws the same."""
     at_bus = _magnetising(raw, t) * (k == "1")
     t.assume(columns["on"] & (at_bus != 0) & (columns["ratio"] != 1), MAGNETISING)
     columns |= {"source": t[_BUS[k]], "shift": t[f"ANG{k}"], "shunt_from": at_bus * columns["ratio"] ** 2}
+    kv, nominal = _base_kv(raw, t, k)
+    per_unit = np.select([t["CW"] == 2, t["CW"] == 3], [1 / kv, nominal], 1) / far_ratio
+    columns |= winding_control(raw, t, k, per_unit, at_bus != 0)
     return _branches(t, [f"RAT{letter}{k}" for letter in "ABC"], currents=raw.transformer_currents, **columns)
 
 
@@ -163,13 +169,13 @@ def _magnetising(raw: Raw, t: Elements) -> Complexes:
 
 
 def _correction(raw: Raw, t: Elements, k: str, ratio: Floats, shift: Floats) -> Complexes:
-    """The factor from table TABk. A table that reaches outside 0.5 to 1.5 is one of phase shifts."""
+    """The factor from table TABk."""
     factor, number = np.ones(len(t), complex), t[f"TAB{k}"]
     usable = [key for key, (at, _) in raw.corrections.items() if len(at) > 1 and (np.diff(at) > 0).all()]
     t.refuse((number != 0) & ~np.isin(number, usable), f"names a missing or unordered correction table in TAB{k}")
     for table in np.unique(number[number != 0]):
         at, factors = raw.corrections[table]
-        setting = shift if at[0] < 0.5 or at[-1] > 1.5 else ratio
+        setting = shift if is_of_shifts(at) else ratio
         factor[number == table] = np.interp(setting[number == table], at, factors)
     t.assume(factor != 1, f"An impedance is scaled by the correction table TAB{k}, at the present setting")
     return factor

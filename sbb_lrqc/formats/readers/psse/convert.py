@@ -9,12 +9,17 @@ from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.readers.converting import Elements, end_shunts, joined, matrix, summed, texts
 from sbb_lrqc.formats.readers.psse.branches import read_branches
+from sbb_lrqc.formats.readers.psse.controls import banks, tap_ranges
 from sbb_lrqc.formats.readers.psse.records import Raw, parse
 from sbb_lrqc.formats.readers.psse.substations import switched, unswitched
 from sbb_lrqc.formats.readers.psse.terminals import EQUIPMENT, WINDING_OUT
+from sbb_lrqc.formats.readers.shunt_steps import shunt_ranges
 from sbb_lrqc.formats.tables.case import Case
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, DCLine, Gen
+from sbb_lrqc.formats.tables.controls import HELD
 from sbb_lrqc.formats.tables.couplings import without_power_factor
+from sbb_lrqc.formats.tables.ranges import offered_fields
+from sbb_lrqc.network.controls import Kind
 
 USUAL_VOLTAGES = 0.9, 1.1  # PSS/E's defaults for NVLO and NVHI
 STAR_VOLTAGES = 0.5, 1.5  # the file has no limits for a star point, and the solver needs some
@@ -37,6 +42,7 @@ def read_psse(text: str, name: str, origin: str, *, switches: bool = True) -> Ca
     raw.assumptions.append("A RAW file has no costs, so the objective is total generation unless another is chosen.")
     area = raw.tables["area"]
     area.assume(area["ISW"] != 0, "Scheduled interchanges are not enforced")
+    steps = shunt_ranges(buses[:, Bus.BS], banks(raw, _in_service(raw.tables["switched shunt"], "STAT")))
     fields = {
         "version": "2",
         "baseMVA": raw.base,
@@ -46,6 +52,7 @@ def read_psse(text: str, name: str, origin: str, *, switches: bool = True) -> Ca
         "gen_element": list(gen.labels),
         **_branch_fields(branch),
         **({"dcline": _dclines(raw), "dcline_element": list(dcline.labels)} if len(dcline) else {}),
+        **offered_fields([*tap_ranges(branch), *steps], complete=True),
         "unmodelled": _unmodelled(raw) or None,
         "opf_objective": "generation",
         "opf_assumptions": raw.assumptions,
@@ -153,7 +160,7 @@ def _shunts(raw: Raw) -> Complexes:
         _in_service(raw.tables["fixed shunt"], "STATUS"),
         _in_service(raw.tables["switched shunt"], "STAT"),
     )
-    switched.assume(switched["MODSW"] != 0, "Switched shunts are held at their present admittance, BINIT")
+    switched.assume(switched["MODSW"] != 0, HELD[Kind.SHUNT])
     return (
         summed(len(bus), fixed.find("I", bus["I"]), fixed["GL"] + 1j * fixed["BL"])
         + summed(len(bus), switched.find("I", bus["I"]), 1j * switched["BINIT"])

@@ -78,20 +78,29 @@ class Cursor:
         field = fields[position] if position < len(fields) else ""
         if not field:
             return self.fail(f"{name} is missing, and has no default") if default is None else default
-        try:
-            value = float(field)
-        except ValueError:
-            try:  # Fortran's exponent
-                value = float(field.upper().replace("D", "E"))
-            except ValueError:
-                value = math.nan
-        if not abs(value) <= LARGEST or "_" in field:
+        if (value := _parsed(field)) == math.inf:
             self.fail(f"{name} must be a finite number, and is {one_line(field, 40)}")
         return value
 
     def require_end(self, cause: str) -> None:
         if not self.ended and any(self.peek()) and not _END.match(self.peek()[0]):
             self.fail(cause)
+
+
+def loose_number(fields: list[str], position: int, default: float) -> float:
+    return _parsed(fields[position]) if position < len(fields) and fields[position] else default
+
+
+def _parsed(field: str) -> float:
+    """Infinite for all that is not a finite number."""
+    try:
+        value = float(field)
+    except ValueError:
+        try:  # Fortran's exponent
+            value = float(field.upper().replace("D", "E"))
+        except ValueError:
+            return math.inf
+    return value if abs(value) <= LARGEST and "_" not in field else math.inf
 
 
 def unquoted(field: str) -> str:

@@ -2,11 +2,13 @@
 
 A record is a list of lines, and a line is written as its fields in order. `PL=0` is a number with its default,
 `I` is a number that must be there, `ID$` is text, and `.3` is three fields that play no part. A default of nan
-depends on other data. The last entry counts up to the most fields that the line may have.
+depends on other data. `N1?0` is a number that only controls need, so that a fault in it is not yet an error.
+The last entry counts up to the most fields that the line may have.
 """
 
 VERSIONS = range(29, 36)
 OPTIONAL = "GNE device", "induction machine", "substation"  # some writers end the file before these
+BLOCKS = range(1, 9)  # of a switched shunt
 HEADER = "IC=0 SBASE=100 REV=nan XFRRAT=0 NXFRAT=0 .1"
 
 
@@ -36,7 +38,9 @@ def records(version: int) -> dict[str, list[str]]:
 
     node = since(35, ".1")  # version 35 puts a node after each controlled bus, and version 34 at the line's end
     more_ratings = since(34, ".9")
-    winding = f"WINDV#=nan NOMV#=0 ANG#=0 RATA#=0 RATB#=0 RATC#=0 {more_ratings} COD#=0 .1 {node} .5 TAB#=0 .4"
+    winding = f"WINDV#=nan NOMV#=0 ANG#=0 RATA#=0 RATB#=0 RATC#=0 {more_ratings} COD#=0 .1 {node} "
+    winding += "RMA#?nan RMI#?nan .2 NTP#?33 TAB#=0 .4"
+    blocks = " ".join(f"{since(35, f'S{k}?1')} N{k}?0 B{k}?0" for k in BLOCKS)
     converter = "IP# .1 ANMX# .15"
     return {
         "bus": [
@@ -68,8 +72,9 @@ def records(version: int) -> dict[str, list[str]]:
         "multi-terminal DC line": ["NAME$ NCONV NDCBS NDCLN MDC=0 .5"],
         "FACTS device": ["NAME$ I J=0 MODE=1 .18"],
         "switched shunt": [
-            f"I {since(35, 'ID$')} MODSW=1 {since(32, '.1 STAT=1')} .3 {node} {since(30, '.1')} .1 BINIT=0 "
-            + since(35, ".24", ".17")
+            f"I {since(35, 'ID$')} MODSW=1 {since(32, 'ADJM?0 STAT=1')} .3 {node} {since(30, '.1')} .1 BINIT=0 "
+            + blocks
+            + since(35, "", " .1")
         ],
         "induction machine": ["I ID$ STAT=1 .31"],
         # The reader puts the substation first in each of its records, and gives every terminal a J and a K.

@@ -9,7 +9,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.formats.readers.converting import Elements, texts
-from sbb_lrqc.formats.readers.psse.cursor import Cursor, unquoted
+from sbb_lrqc.formats.readers.psse.cursor import Cursor, loose_number, unquoted
 from sbb_lrqc.formats.readers.psse.layout import HEADER, OPTIONAL, VERSIONS, records, sections
 
 USUAL_VERSION = 33
@@ -98,6 +98,7 @@ class _Table:
                 cause = f"this {self.kind} record has {len(fields)} fields where at most {line.width} belong"
                 file.fail(f"{cause} (a section may be missing, or a decimal point written as a comma)")
             self.numbers.extend([file.number(fields, *field) for field in line.numbers])
+            self.numbers.extend([loose_number(fields, position, default) for position, _, default in line.loose])
             for position, name in line.texts:
                 self.texts[name].append(unquoted(fields[position]) if position < len(fields) else "")
         if self.kind == "multi-terminal DC line":
@@ -105,7 +106,7 @@ class _Table:
                 file.continuation(self.kind)
 
     def finish(self, origin: str, assumptions: list[str]) -> Elements:
-        names = [name for line in self.layout for _, name, _ in line.numbers]
+        names = [name for line in self.layout for _, name, _ in (*line.numbers, *line.loose)]
         columns = dict(zip(names, np.array(self.numbers).reshape(-1, len(names)).T, strict=True))
         columns |= {name: texts(values) for name, values in self.texts.items()} | {"@line": np.array(self.lines)}
         return Elements(origin, texts(self.labels(columns)), columns, assumptions)
@@ -129,12 +130,16 @@ class _Line:
 
     def __init__(self, layout: str) -> None:
         self.numbers: list[tuple[int, str, float | None]] = []
+        self.loose: list[tuple[int, str, float]] = []
         self.texts: list[tuple[int, str]] = []
         self.width = 0
         for field in layout.split():
             name, _, default = field.partition("=")
             if name.endswith("$"):
                 self.texts.append((self.width, name[:-1]))
+            elif "?" in name:
+                name, default = name.split("?")
+                self.loose.append((self.width, name, float(default)))
             elif not name.startswith("."):
                 self.numbers.append((self.width, name, float(default) if default else None))
             self.width += int(name[1:]) if name.startswith(".") else 1
