@@ -110,7 +110,22 @@ FLOW_LIMIT = Option(
     "What a branch's rating limits: apparent power or current.",
     "the format's own meaning",
 )
-PROBLEM: tuple[Option[Any], ...] = (OBJECTIVE, FLOW_LIMIT, IGNORE)  # the keywords of `load`
+CONTROLS = Option(
+    "controls",
+    Kind("KIND"),
+    None,
+    "Free these wherever the case allows: taps, shunts, switching, commitment.",
+    several=True,
+)
+MAX_CHANGES = Option("max_changes", whole(0), None, "At most this many discrete controls may differ from the case.")
+SHED = Option(
+    "shed",
+    number("PRICE", "a finite price of 0 or more", lambda price: 0 <= price < math.inf),
+    None,
+    "Let any load be cut, at its own power factor, for this price per MWh.",
+)
+# The keywords of `load`.
+PROBLEM: tuple[Option[Any], ...] = (OBJECTIVE, FLOW_LIMIT, IGNORE, CONTROLS, MAX_CHANGES, SHED)
 
 RELAXATION = Option("relaxation", choice(*RELAXATIONS), "lrqc", f"The relaxation: {', '.join(RELAXATIONS)}.")
 SEGMENTS = Option("segments", whole(1), RelaxationOptions.segments, "Segments of each lrqc or lrqc-helix envelope.")

@@ -22,6 +22,7 @@ from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.names import SUITES, suite
 from sbb_lrqc.formats.tables.case import one_line
+from sbb_lrqc.formats.tables.freedom import Freedom
 from sbb_lrqc.formats.tables.unmodelled import ignore_names
 from sbb_lrqc.results.codec import encode
 from sbb_lrqc.results.status import Status
@@ -70,6 +71,9 @@ def study(
     ignore: Iterable[str] = (),
     objective: str | None = None,
     flow_limit: str | None = None,
+    controls: str | Iterable[str] | None = None,
+    max_changes: int | None = None,
+    shed: float | None = None,
     progress: Callable[[StudyRow, int, int], None] | None = None,
     raise_on_interrupt: bool = False,
 ) -> StudyResult:
@@ -86,6 +90,7 @@ def study(
     arguments, began = dict(locals()), time.perf_counter()
     given, problem = _checked(arguments), checked(PROBLEM, arguments)
     ignore_names(problem["ignore"])  # a bad name is the caller's error, and not a failure of each case
+    problem |= asdict(Freedom.checked(None if controls is None else problem["controls"], max_changes, shed))
     settings, listed = _settings(given), None if scenarios is None else ScenarioTable(scenarios)
     plan, status = _Plan(StudyTable(output), time_limit, any_engine=engines is None), Status.COMPLETE
     try:

@@ -90,8 +90,8 @@ def test_an_outage_cannot_be_closed_again(plain):
 
 
 def test_a_study_says_how_much_is_cut_and_resumes_an_older_table(tmp_path):
-    network, path = load("case5_pjm", shed=1000), tmp_path / "t.csv"
-    options = {"load_scales": [1, 2], "relaxations": "soc", "output": path, "workers": 1}
+    network, path = "case5_pjm", tmp_path / "t.csv"
+    options = {"shed": 1000, "load_scales": [1, 2], "relaxations": "soc", "output": path, "workers": 1}
     result = sbb_lrqc.study(network, **options)
     usual, doubled = read_rows(path)
     assert usual.shed == 0 and doubled.shed > 2000 - 1530 and "MW at bus" in doubled.message
