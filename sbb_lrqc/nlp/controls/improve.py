@@ -7,7 +7,7 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
 from sbb_lrqc.network.settings import allowed, at_settings
-from sbb_lrqc.nlp.controls.moves import follow_prices
+from sbb_lrqc.nlp.controls.walk import follow_prices
 from sbb_lrqc.nlp.controls.rounding import round_steps
 from sbb_lrqc.nlp.controls.slack import fitted, with_slack
 from sbb_lrqc.nlp.controls.solve import solve_at

@@ -1,64 +1,66 @@
-"""From one setting to the next, by the changes that the prices suggest."""
+"""The settings next to a point's that are worth a solve."""
 
-import heapq
-from collections.abc import Iterator
-from itertools import count
+from dataclasses import dataclass
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.network.controls import Controls, Kind
+from sbb_lrqc.network.frozen import Table
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.nlp.controls.gains import gains
-from sbb_lrqc.nlp.controls.trials import Trials
 from sbb_lrqc.nlp.solve import Candidate
 
-WORTHWHILE = 1e-6  # of the cost
-P = dict(width=12, patience=40, most=400)
+WORTHWHILE = 1e-6  # the least gain, as a share of the cost
 
 
-def follow_prices(trials: Trials, enough: float = -np.inf) -> None:
-    """Always goes on from the cheapest point that has a promising move left, which need not be the best one."""
-    order, frontier = count(), list[tuple[float, int, Candidate, Iterator[tuple[float, Floats]]]]()
+@dataclass(frozen=True, eq=False)
+class Moves(Table):
+    """Each sets one control to one of its choices. A **swap** also puts another back as given."""
 
-    def reach(found: Candidate | None) -> None:
-        if found and found.point.prices is not None:
-            heapq.heappush(frontier, (found.cost, next(order), found, moves(trials.network, found.point)))
+    control: Ints
+    choice: Ints
+    undone: Ints  # that other one, or else `control` itself
+    gain: Floats  # to first order
 
-    reach(trials.best)
-    solves = idle = 0
-    while frontier and solves < P["most"] and idle < P["patience"] and not trials.budget.expired:
-        best, (cost, _, here, ahead) = trials.best, frontier[0]
-        assert best is not None
-        if best.cost <= enough:
-            return
-        needed = cost - best.cost + WORTHWHILE * abs(best.cost)
-        settings = next((settings for gain, settings in ahead if gain > needed and trials.is_new(settings)), None)
-        if settings is None:
-            heapq.heappop(frontier)
-            continue
-        reach(trials.solve(settings, here.point))
-        solves, idle = solves + 1, idle + 1 if trials.best is best else 0
-
-
-def moves(network: Network, point: OperatingPoint) -> Iterator[tuple[float, Floats]]:
-    """The settings one step away, each with its gain, the greatest first. At `max_changes`, a change undoes another."""
-    controls, settings = network.controls, point.settings
-    assert settings is not None
-    gain, place = gains(network, point), np.arange(controls.choices.shape[1])
-    now = abs(controls.choices - settings[:, None]).argmin(axis=1)
-    control, choice = np.nonzero((abs(place - now[:, None]) == 1) & (place < controls.count[:, None]))
-    total, undone = gain[control, choice], control
-    if network.max_changes is not None and controls.changes(settings) >= network.max_changes:
-        changed = settings != controls.given
-        back, given = np.nonzero((controls.choices == controls.given[:, None]) & (place < controls.count[:, None]))
-        back, given = back[changed[back]], given[changed[back]]
-        free, fresh = np.flatnonzero(changed[control]), np.flatnonzero(~changed[control])
-        step = np.r_[free, np.repeat(fresh, len(back))]
-        total = total[step] + np.r_[np.zeros(len(free)), np.tile(gain[back, given], len(fresh))]
-        control, choice, undone = control[step], choice[step], np.r_[control[free], np.tile(back, len(fresh))]
-    for k in np.argsort(-total, kind="stable"):
+    def applied(self, move: int, controls: Controls, settings: Floats) -> Floats:
         moved = settings.copy()
-        moved[undone[k]] = controls.given[undone[k]]
-        moved[control[k]] = controls.choices[control[k], choice[k]]
-        yield float(total[k]), moved
+        moved[self.undone[move]] = controls.given[self.undone[move]]
+        moved[self.control[move]] = controls.choices[self.control[move], self.choice[move]]
+        return moved
+
+
+def promising_moves(network: Network, found: Candidate) -> Moves:
+    """The single steps that gain at its prices, the reversal of each change, and swaps, by falling gain."""
+    controls, settings = network.controls, found.point.settings
+    assert settings is not None
+    gain, place = gains(network, found.point), np.arange(controls.choices.shape[1])
+    changed, now = settings != controls.given, abs(controls.choices - settings[:, None]).argmin(axis=1)
+
+    def single(chosen: Bools) -> Moves:
+        control, choice = np.nonzero(chosen & (place < controls.count[:, None]))
+        return Moves(control, choice, control, gain[control, choice])
+
+    back = (controls.choices == controls.given[:, None]) & changed[:, None]
+    steps = single((abs(place - now[:, None]) == 1) & (gain > WORTHWHILE * abs(found.cost)) & ~back)
+    reversals = single(back)
+    swaps = _swaps(steps.where(~changed[steps.control]), reversals)
+    if network.max_changes is not None and controls.changes(settings) >= network.max_changes:
+        steps, swaps = steps.where(changed[steps.control]), swaps.where(swaps.gain > 0)
+    else:  # with one branch open, it often takes a swap to open the next one instead
+        swaps = swaps.where(_switches_that_meet(network, swaps.control, swaps.undone))
+    moves = steps.joined(swaps).joined(reversals)
+    return moves.where(np.argsort(-moves.gain, kind="stable"))
+
+
+def _swaps(steps: Moves, reversals: Moves) -> Moves:
+    step, reversal = np.indices((len(steps), len(reversals))).reshape(2, -1)
+    gain = steps.gain[step] + reversals.gain[reversal]
+    return Moves(steps.control[step], steps.choice[step], reversals.control[reversal], gain)
+
+
+def _switches_that_meet(network: Network, one: Ints, other: Ints) -> Bools:
+    controls, branches = network.controls, network.branches
+    switches, ends = controls.of_kind(Kind.SWITCH), np.full((2, len(controls)), np.nan)
+    ends[:, switches] = np.array([branches.source, branches.target])[:, controls.element[switches]]
+    return (ends[:, None, one] == ends[None, :, other]).any(axis=(0, 1))
