@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sbb_lrqc.checker.records import Record, field, reals
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
+from sbb_lrqc.network.settings import allowed, at_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,22 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
     if field(header, "network", str) != network.hash:
         raise InputError(
             f"it is the certificate of another problem; check that solve was given {network.name}, "
-            "with the same --objective, --flow-limit and --ignore"
+            "with the same --objective, --flow-limit, --ignore and controls"
         )
     if header.get("point") is None:
         return Verdict(lower_bound(network, header, records))
 
-    equations, x = Equations(network), _vector(network, field(header, "point", dict))
-    violation, cost = equations.violation(x), equations.cost(Ball.of(x))
+    point = _point(network, field(header, "point", dict))
+    if point.settings is not None and not allowed(network, point.settings):
+        raise Rejection("The header's point has settings that are not allowed.")
+    equations = Equations(at_settings(network, point.settings))
+    x = equations.vector(point)
+
+    def point_at(x: Floats) -> OperatingPoint:
+        return replace(equations.point(x), settings=point.settings)
+
+    violation = equations.violation(x)
+    cost = equations.cost(Ball.of(x))
     if not violation <= FEASIBILITY_TOLERANCE + _resolution(network):
         raise Rejection(f"The header's point breaks a constraint by up to {violation:.3g}.")
     lower = lower_bound(network, header, records)
@@ -48,17 +58,21 @@ def check(network: Network, records: Iterator[Record], *, exact: bool = True) ->
 
     box = exact_point(equations, x) if exact and lower < math.inf else None
     if box is None:
-        return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, equations.point(x))
-    if (upper := equations.cost(box)) < lower:
+        return Verdict(lower, objection=objection) if objection else Verdict(lower, cost, point_at(x))
+    upper = equations.cost(box)
+    if upper < lower:
         raise AssertionError(f"the checker has proven an upper bound of {upper!r} and a lower bound of {lower!r}")
-    return Verdict(lower, upper, equations.point(box.mid), exact=True, objection=objection)
+    return Verdict(lower, upper, point_at(box.mid), exact=True, objection=objection)
 
 
 @np.errstate(all="ignore")
 def exact_point(equations: Equations, x: Floats) -> Ball | None:
     """A box near x that is proven to hold an exactly feasible point, if one is found."""
-    boxes = (enclose(equations, guess) for guess in guesses(equations, x))
-    return next((box for box in boxes if box is not None and equations.cost(box) < math.inf), None)
+    for guess in guesses(equations, x):
+        box = enclose(equations, guess)
+        if box is not None and equations.cost(box) < math.inf:
+            return box
+    return None
 
 
 def _objection(violation: float, cost: float, lower: float) -> str | None:
@@ -83,11 +97,13 @@ def _resolution(network: Network) -> float:
     A point that is off by so little is not the certificate's fault, and does not spoil its lower bound.
     """
     branches = network.branches
-    stiffness = np.bincount(np.r_[branches.source, branches.target], np.tile(1 / abs(branches.impedance), 2))
+    admittance = np.tile(1 / abs(branches.impedance), 2)
+    stiffness = np.bincount(np.r_[branches.source, branches.target], admittance)  # Σ 1 / |z| at each bus
     return 4 * EPS * float(stiffness.max(initial=0.0))
 
 
-def _vector(network: Network, record: Record) -> Floats:
-    voltages = [reals(record, name, len(network.buses)) for name in ("vm", "va")]
-    outputs = [reals(record, name, len(network.generators)) for name in ("pg", "qg")]
-    return np.concatenate([*voltages, *outputs])
+def _point(network: Network, record: Record) -> OperatingPoint:
+    vm, va = (reals(record, name, len(network.buses)) for name in ("vm", "va"))
+    pg, qg = (reals(record, name, len(network.generators)) for name in ("pg", "qg"))
+    settings = reals(record, "settings", len(network.controls)) if len(network.controls) else None
+    return OperatingPoint(vm, va, pg, qg, settings=settings)

@@ -9,9 +9,10 @@ from sbb_lrqc.conic.affine import Affine
 from sbb_lrqc.conic.builder import Builder, Variables
 from sbb_lrqc.conic.program import ROUNDING
 from sbb_lrqc.network.box import Box, Interval
-from sbb_lrqc.network.coordinates import RATIO, THETA, VM, Element
+from sbb_lrqc.network.coordinates import RATIO, SETTING, THETA, VM, Element
+from sbb_lrqc.relaxations.couplers import couplers_of
 from sbb_lrqc.relaxations.layout import Layout
-from sbb_lrqc.relaxations.limits import SLACK, bus_currents
+from sbb_lrqc.relaxations.limits import SLACK, bus_currents, output_limits
 from sbb_lrqc.relaxations.region import Region
 
 IMPLIED, IMPOSED = (False, False), (True, True)  # which of a variable's limits an engine needs as rows
@@ -26,7 +27,8 @@ class Lifted(Builder):
 
     def __init__(self, layout: Layout, box: Box, region: Region) -> None:
         super().__init__()
-        self.layout, self.network, self.box, self.region = layout, layout.network, box, region
+        self.layout, self.network, self.box, self.region = layout, region.stage.network, box, region
+        self.limits = output_limits(self.network)
         buses, pairs, edges = np.arange(box.buses), np.arange(len(layout.pairs)), np.arange(len(layout.edges))
         generators = np.arange(len(self.network.generators))
         vm, (drop, cross) = box.vm, layout.edges.limits(box)
@@ -36,9 +38,9 @@ class Lifted(Builder):
         self.w = self._share("w", Element.BUS, buses, (vm.lower**2 - ROUNDING, vm.upper**2 + ROUNDING), IMPOSED)
         self.drop = self._share("drop", Element.PAIR, edges, drop)  # (gain · |u|)²
         self.cross = self._share("cross", Element.PAIR, edges, cross)  # gain · Im(conj(tap) W)
-        self.pg = self._share("pg", Element.GENERATOR, generators, layout.outputs.at(generators), IMPOSED)
+        self.pg = self._share("pg", Element.GENERATOR, generators, self.limits.at(generators), IMPOSED)
         self.qg = self._share(
-            "qg", Element.GENERATOR, generators, layout.outputs.at(len(generators) + generators), IMPOSED
+            "qg", Element.GENERATOR, generators, self.limits.at(len(generators) + generators), IMPOSED
         )
         self.vm = self._share("vm", Element.BUS, buses, vm)
         self.theta = self._share("theta", Element.PAIR, pairs, box.theta.at(pairs))
@@ -46,7 +48,7 @@ class Lifted(Builder):
         self.outputs = Affine.join([self.pg, self.qg])
 
         # Epigraphs of the costs: (output / size)² for a quadratic, and cost / height for a piecewise one.
-        reach = np.maximum(abs(layout.outputs.lower), abs(layout.outputs.upper))
+        reach = np.maximum(abs(self.limits.lower), abs(self.limits.upper))
         self.squared = np.flatnonzero(self.network.polynomials.quadratic)
         self.size = np.clip(reach[self.squared], 1e-3, max(abs(self.network.buses.demand).sum(), 1e-3))
         most = SLACK * (reach[self.squared] / self.size) ** 2
@@ -59,10 +61,18 @@ class Lifted(Builder):
         )
         unit = np.full(len(self.pieced), SLACK)
         self.piecewise = self._share("piecewise", Element.OUTPUT, self.pieced, (-unit, unit))
+        self.setting = self._share(
+            "setting", Element.CONTROL, np.arange(box.axes.count(SETTING)), box[SETTING], IMPOSED
+        )
+
+        self.couplers = couplers_of(self.network, layout.edges)
+        couplers, most = self.couplers.branch, self.couplers.power
+        active, reactive = (self._share(f"coupler_{part}", Element.END, couplers, (-most, most)) for part in "pq")
+        self.through = active + 1j * reactive  # the power that enters each coupler's impedance, behind its tap
         self.shared = self.columns
 
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
-            most = bus_currents(layout.graph, layout.outputs)
+            most = bus_currents(region.stage, self.limits)
             self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED, Element.BUS)
 
     def _share(
@@ -80,8 +90,11 @@ class Lifted(Builder):
 
     def shared_within(self, region: Region) -> Bools:
         """Which of the shared variables belong to `region`."""
-        edges = len(self.layout.edges)
-        return np.concatenate([region.holds(family.over, edges)[family.tags] for family in self._shared])
+        return np.concatenate([region.holds(family.over, family.tags) for family in self._shared])
+
+    @cached_property
+    def couplers_inside(self) -> Bools:
+        return self.region.holds(Element.END, self.couplers.branch)
 
     @cached_property
     def angles(self) -> Interval:
@@ -99,7 +112,7 @@ class Lifted(Builder):
 
     def entry(self, row: Ints, column: Ints) -> Affine:
         """V_row · conj(V_column), for equal buses or the ends of an edge."""
-        edge = np.asarray(self.layout.edges.index[row, column]).ravel() if len(row) else row
+        edge = self.layout.edges.between(row, column)
         place = np.where(edge == 0, row, self.box.buses + abs(edge) - 1)
         return self._entries[place].conj(edge < 0)
 
@@ -144,3 +157,26 @@ class Ends:
         self.current: Affine = (  # |I|²
             abs(own) ** 2 * m.w[self.bus] + abs(mutual) ** 2 * m.w[far] + 2 * (own * mutual.conj() * product).real
         )
+        if m.couplers_inside.any():
+            self._use_own_flows(m)
+
+    def _use_own_flows(self, m: Lifted) -> None:
+        """At the couplers' ends, in which no terms then cancel.
+
+        With the series current I, the powers that enter the impedance are S and z |I|² − S. Behind the tap, an end
+        with such a power T and the admittance y to ground takes T + conj(y) w, and has |I|² + 2 Re(y T) + |y|² w.
+        """
+        branches, at = m.network.branches, m.couplers.branch[m.couplers_inside]
+        edge, z, ratio = m.couplers.edge[m.couplers_inside], branches.impedance[at], abs(branches.tap[at])
+        square, through = m.drop[edge] / (m.layout.edges.gain[edge] * ratio * abs(z)) ** 2, m.through[m.couplers_inside]
+        series = Affine.join([through, z * square - through])
+
+        coupled = np.isin(self.branch, at)
+        ground = np.r_[branches.shunt_from[at], branches.shunt_to[at]] + 0.5j * np.tile(branches.charging[at], 2)
+        stepped = np.r_[ratio**2, np.ones(len(at))]
+        w = m.w[self.bus[coupled]] / stepped
+        current = Affine.join([square, square]) + 2 * (ground * series).real + abs(ground) ** 2 * w
+
+        place = np.where(coupled, len(coupled) + np.cumsum(coupled) - 1, np.arange(len(coupled)))
+        self.power = Affine.join([self.power, series + ground.conj() * w])[place]
+        self.current = Affine.join([self.current, current / stepped])[place]

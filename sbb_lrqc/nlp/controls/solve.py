@@ -7,6 +7,7 @@ from scipy import sparse
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.checker.couplers import is_coupler
 from sbb_lrqc.network.box import Interval
 from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.model import Network
@@ -38,7 +39,8 @@ def solve_at(
     if cannot_balance(plain, _susceptances(plain, free)):
         return None
     start = turned_to_references(plain, start)
-    problem, x = regulated_problem(plain, free, start), np.r_[to_vector(plain, start), settings[moving]]
+    problem = regulated_problem(plain, free, start)
+    x = np.r_[to_vector(plain, start, flows=_has_flows(plain, free)), settings[moving]]
     end = descend(problem, x, watched_rows(plain, problem, start), budget, iterations)
     if end is None:
         return None
@@ -66,10 +68,16 @@ def closed_branches(network: Network, settings: Floats) -> Bools:
 
 def regulated_problem(plain: Network, free: Controls, start: OperatingPoint) -> NonlinearProgram:
     """The AC problem with the settings of the `free` controls at the end of x."""
-    problem = ac_problem(plain, start)
-    equations = RegulatedEquations(plain, free, first=len(problem.linear))
+    flows = _has_flows(plain, free)
+    problem = ac_problem(plain, start, flows=flows)
+    equations = RegulatedEquations(plain, free, first=len(problem.linear), flows=flows)
     columns = sparse.coo_array((len(problem.limits.lower), len(free)))
     return replace(problem, equations=equations).with_columns(columns, np.zeros(len(free)), free.lower, free.upper)
+
+
+def _has_flows(plain: Network, free: Controls) -> bool:
+    """Whether the couplers' flows can be variables. Their laws take each tap as fixed."""
+    return not is_coupler(plain)[free.element[free.of_kind(Kind.TAP, Kind.SHIFT)]].any()
 
 
 def _susceptances(plain: Network, free: Controls) -> Interval:

@@ -18,8 +18,9 @@ from typing import Any
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.workers.executor import ClusterError, Outcome, Task
 from sbb_lrqc.workers.ray.messages import Capacity, Done, Job, Notice, Patience, Setup
+from sbb_lrqc.workers.ray.packing import Packer
 from sbb_lrqc.workers.ray.settings import joining_environment, private_environment, split_address
-from sbb_lrqc.workers.ray.source import source_hash
+from sbb_lrqc.workers.ray.source import engine_hash, source_hash
 from sbb_lrqc.workers.ray.supervisor import SupervisedProcess, scratch_folder
 from sbb_lrqc.workers.running import reporting_bugs, usable_cores
 from sbb_lrqc.workers.threads import CLOSE_SECONDS, drain
@@ -46,6 +47,7 @@ class RayExecutor:
         self._patience = patience or Patience()
         self._cancelled = cancelled or threading.Event()
         self._tickets = itertools.count()
+        self._packer = Packer()
         self._capacity = 0
         self._started = False  # whether the head has ever answered
         self._closed = False
@@ -54,7 +56,8 @@ class RayExecutor:
         self._outbox: SimpleQueue[Setup | Job | None] = SimpleQueue()
         self._inbox: SimpleQueue[Done | Capacity | InputError] = SimpleQueue()
         pickled = pickle.dumps(context, pickle.HIGHEST_PROTOCOL)
-        self._outbox.put(Setup(pickled, source_hash(), native, workers, self._patience))
+        engine = engine_hash() if native else None
+        self._outbox.put(Setup(pickled, source_hash(), engine, workers, self._patience))
         self._link, far_end = Pipe()
         self._pool = _start_pool(far_end, address, workers)
         self._threads = [threading.Thread(target=loop, daemon=True) for loop in (self._send, self._receive)]
@@ -71,7 +74,7 @@ class RayExecutor:
     def submit(self, task: Task, seconds: float) -> int:
         if self._closed:
             raise RuntimeError("the executor is closed")
-        job = Job(next(self._tickets), pickle.dumps(task, pickle.HIGHEST_PROTOCOL), seconds)
+        job = Job(next(self._tickets), self._packer.pack(task), seconds)
         self._outbox.put(job)
         return job.ticket
 

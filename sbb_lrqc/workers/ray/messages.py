@@ -22,9 +22,19 @@ class Setup:
 
     context: bytes
     source: str  # the hash that every node's source must have
-    native: bool  # whether every node needs the native engine
+    engine: str | None  # the same of the native engine, if the tasks use it
     workers: int | None
     patience: Patience
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled task, whose large arrays the pool stores by name."""
+
+    rest: bytes  # all but those arrays
+    names: tuple[bytes, ...]  # of the arrays, in the pickle's order
+    new: dict[bytes, bytes]  # those that the pool lacks
+    dropped: tuple[bytes, ...]  # names that the pool need not keep for later tasks
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,7 @@ class Job:
     """Each later message of the executor, until None ends the pool."""
 
     ticket: int
-    task: bytes
+    task: Parcel
     seconds: float
 
 
