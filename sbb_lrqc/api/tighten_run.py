@@ -48,7 +48,7 @@ class Run:
         self._charged = 0.0  # the seconds that some round has been charged with
         self._pace: tuple[float, int] | None = None  # when this round's solves began, and how many limits were open
         self._reported = -math.inf
-        buses = relaxations.layout.box.buses
+        buses = len(relaxations.layout.network.buses)
         self._neighbourhood = plan.neighbourhood if plan.neighbourhood and plan.neighbourhood < buses else None
 
     def run(self) -> tuple[Status, State]:

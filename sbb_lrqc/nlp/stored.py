@@ -15,7 +15,10 @@ _ARRAYS = ("vm", "va", "pg", "qg")
 def point_fields(point: OperatingPoint) -> dict[str, Any]:
     prices = None if point.prices is None else np.nan_to_num(np.c_[point.prices.real, point.prices.imag]).tolist()
     mu = point.multipliers and {name: np.nan_to_num(each).tolist() for name, each in vars(point.multipliers).items()}
-    return {name: getattr(point, name).tolist() for name in _ARRAYS} | {"prices": prices, "multipliers": mu}
+    arrays = {name: getattr(point, name).tolist() for name in _ARRAYS}
+    if point.settings is not None:
+        arrays["settings"] = point.settings.tolist()
+    return arrays | {"prices": prices, "multipliers": mu}
 
 
 def rechecked(network: Network, fields: dict[str, Any]) -> Candidate:
@@ -24,7 +27,8 @@ def rechecked(network: Network, fields: dict[str, Any]) -> Candidate:
     prices = fields["prices"] and np.array(fields["prices"], dtype=float) @ np.array([1, 1j])
     stored = fields.get("multipliers")  # the search's format 1 has none
     multipliers = Multipliers(**{name: np.array(mu, dtype=float) for name, mu in stored.items()}) if stored else None
-    point = OperatingPoint(vm, va, pg, qg, prices, multipliers)
+    settings = np.array(fields["settings"], dtype=float) if "settings" in fields else None
+    point = OperatingPoint(vm, va, pg, qg, prices, multipliers, settings)
     if (violation := max_violation(network, point)) > FEASIBILITY_TOLERANCE:
         raise ValueError("its operating point is not feasible")
     return Candidate(point, cost(network, point), violation)

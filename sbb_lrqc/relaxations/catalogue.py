@@ -6,6 +6,7 @@ from sbb_lrqc.network.box import Box
 from sbb_lrqc.relaxations.constraints.balance import power_balance
 from sbb_lrqc.relaxations.constraints.cones import clique_cones, gram_cone, pair_cones
 from sbb_lrqc.relaxations.constraints.costs import cost_epigraphs
+from sbb_lrqc.relaxations.constraints.couplers import coupler_laws, coupler_limits
 from sbb_lrqc.relaxations.constraints.couplings import capability
 from sbb_lrqc.relaxations.constraints.currents import current_limits, sending_currents
 from sbb_lrqc.relaxations.constraints.hulls import arc_hulls, helix_hulls, rotated_hulls, trilinear_hulls
@@ -16,6 +17,8 @@ from sbb_lrqc.relaxations.constraints.products import product_bounds
 from sbb_lrqc.relaxations.constraints.ratings import thermal_limits
 from sbb_lrqc.relaxations.constraints.ratio_cuts import ratio_cuts
 from sbb_lrqc.relaxations.constraints.sines import sine_envelopes
+from sbb_lrqc.relaxations.constraints.switches import switch_hulls
+from sbb_lrqc.relaxations.constraints.ties import control_ties, max_changes
 from sbb_lrqc.relaxations.constraints.wedges import angle_wedges
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -28,11 +31,16 @@ COMMON: tuple[Block, ...] = (
     cost_epigraphs,
     capability,
     power_balance,
+    coupler_laws,
+    coupler_limits,
     thermal_limits,
     pair_cones,
     clique_cones,
     gram_cone,
+    control_ties,
+    max_changes,
 )
+OF_BOX: tuple[Block, ...] = (switch_hulls,)  # every relaxation has these too, but they change with the box
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)
 CUTS: tuple[Block, ...] = (angle_wedges, lifted_cuts, current_limits, ratio_cuts)
 
@@ -71,6 +79,8 @@ def build(layout: Layout, box: Box, region: Region, blocks: tuple[Block, ...]) -
             _reuse(block, model)
         else:
             block(model)
+    for block in OF_BOX:
+        block(model)
     return model
 
 

@@ -64,7 +64,9 @@ class TightenResult(CaseResult):
         found = super().tables()
         limits: dict[str, Rows] = {"bus": self.bounds.bus, "branch": self.bounds.branch} if self.bounds else {}
         for name, rows in limits.items():
-            found[name] = [{**point, **row} for point, row in zip(found.get(name, rows), rows, strict=True)]
+            key = "id" if name == "bus" else "row"
+            points = {point[key]: point for point in found.get(name, ())}  # a branch that the point opens has none
+            found[name] = [{**points.get(row[key], {}), **row} for row in rows]
         return {"rounds": encode(self.rounds)} | {f"{name}_bounds": rows for name, rows in limits.items()} | found
 
     def why_no_case(self) -> str | None:
@@ -72,6 +74,9 @@ class TightenResult(CaseResult):
 
     def case_contents(self) -> tuple[OperatingPoint | None, str]:
         return None, f"Voltage and angle bounds tightened by sbb-lrqc {self.version}.\n{self._cutoff_meaning()}"
+
+    def _change_notes(self) -> list[str]:
+        return []  # its point only gives the cutoff
 
     def _verdict(self) -> str:
         if len(self.rounds) < 2:

@@ -91,7 +91,7 @@ class Checkpoint(SealedFile):
         return tree
 
     def _pair_ids(self) -> list[list[int]]:
-        ids, edges = self._layout.network.buses.id, self._layout.edges
+        ids, edges = self._layout.graph.network.buses.id, self._layout.edges
         return np.c_[ids[edges.source], ids[edges.target]].tolist()
 
     def _places(self, stored: list[list[int]]) -> Ints:

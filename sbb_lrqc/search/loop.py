@@ -52,7 +52,7 @@ class Search:
         self.problem, self.tree, self.usage, self.journal = problem, tree, Usage(), journal
         self._executor, self._limits, self._tightening = executor, limits, tightening
         self._start, self._first_node = executor.now(), tree.nodes
-        self._heuristics = Heuristics(tree.incumbent is not None, problem.slow_start)
+        self._heuristics = Heuristics(problem, tree.incumbent is not None)
         self._active: list[Evaluation] = []
         self._running: dict[int, tuple[Task, Evaluation | None]] = {}
         self.latest: Relaxed | None = None  # of the node that holds the lower bound
@@ -151,7 +151,8 @@ class Search:
         if owner is None:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
-            self._heuristics.finished(improved=self.tree.offer(value))
+            improved = self.tree.offer(value)
+            self._heuristics.finished(improved, self.tree.incumbent)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
             if self.journal and value and isinstance(task, Relax | Tighten):
@@ -167,7 +168,7 @@ class Search:
 
     def _settle(self) -> bool:
         """Prune, split or set aside each node that is over, and let the outrun wait. Says if there were any."""
-        ended = [each for each in self._active if each.over or each.outrun]
+        ended = [each for each in self._active if each.over or each.outrun or each.node.restaged]
         if self._heuristics.starting:  # the first point may yet close the others
             ended = [each for each in ended if each.node.pruned or each.node.crashed]
         for evaluation in ended:
@@ -175,6 +176,8 @@ class Search:
             self._active.remove(evaluation)
             if node.pruned:
                 self.tree.discard(node.bound)
+            elif node.restaged and not node.crashed:
+                self.tree.push(node.snapshot())
             elif not evaluation.over:
                 self._push(node.snapshot(), evaluation, evaluation.relaxed.iterate if evaluation.relaxed else None)
             elif evaluation.split is None:

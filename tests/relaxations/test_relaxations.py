@@ -47,20 +47,25 @@ def place(layout, point, box=None):
     return np.r_[point.vm, theta, np.arctan2(point.vm[target], point.vm[source])]
 
 
-def box_around(layout, point, rng):
+def box_around(layout, point, rng, at=None):
     """Each side is on the point, a hair or a step from it, or the case's own. Fill-in pairs have limits too."""
-    at = place(layout, point, layout.filled_box)
+    at = place(layout, point, layout.filled_box) if at is None else at
     reach = rng.choice([0, 1e-7, 1e-3, 0.05, 1, 9], (2, len(at))) * rng.uniform(0, 1, (2, len(at)))
     reach = np.minimum(reach, rng.choice([1e-6, 0.1, 9]))
     return layout.filled_box & Box(at - reach[0], at + reach[1], layout.filled_box.axes)
 
 
-def lifted(m, point):
+def lifted(m, point, **others):
     """The value of every variable at the point; NaN for the hulls' weights."""
     layout, edges, v, outputs = m.layout, m.layout.edges, point.voltage, point.outputs
     theta, segments = place(layout, point)[m.box.buses :][: len(layout.pairs)], m.network.segments
     lines = segments.slope * outputs[segments.output] + segments.intercept
+    branches, at = m.network.branches, m.couplers.branch
+    behind_tap = v[branches.source[at]] / branches.tap[at]
+    through = behind_tap * ((behind_tap - v[branches.target[at]]) / branches.impedance[at]).conj()
     values = {
+        "coupler_p": through.real,
+        "coupler_q": through.imag,
         "w": point.vm**2,
         "drop": (edges.gain * abs(v[edges.source] - edges.tap * v[edges.target])) ** 2,
         "cross": edges.gain * (v[edges.source] * (edges.tap * v[edges.target]).conj()).imag,
@@ -71,9 +76,10 @@ def lifted(m, point):
         "va": layout.graph.forest.paths @ theta,
         "square": (outputs[m.squared] / m.size) ** 2,
         "piecewise": [lines[segments.output == output].max() for output in m.pieced] / m.height,
-        "current": abs(layout.graph.admittance @ v) ** 2,
+        "current": abs(m.region.stage.admittance @ v) ** 2,
         "cos": np.cos(theta),
         "sin": np.sin(theta),
+        **others,
     }
     for block in m.variables:
         if block.name == "y_high":
@@ -85,7 +91,7 @@ def lifted(m, point):
 def shares(m, buses, point):
     """Of the scaled output of each bus's generator and of its square, at the two limits of w."""
     generator = (m.network.generators.bus == buses[:, None]).argmax(axis=1)
-    limits, (low, high) = m.layout.outputs.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
+    limits, (low, high) = m.limits.at(generator), np.array(m.box.vm.at(buses)) ** 2 * [[0.99999], [1.00001]]
     y, share = (point.pg[generator] - limits.middle) / (limits.width / 2), (point.vm[buses] ** 2 - low) / (high - low)
     return {"y_high": share * y, "yy_low": (1 - share) * y**2, "yy_high": share * y**2}
 

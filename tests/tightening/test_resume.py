@@ -177,3 +177,16 @@ def test_a_file_of_format_1_still_loads(path):
     result = sbb_lrqc.tighten(DATA / "checkpoint-v1.m", rounds=2, cutoff="local", checkpoint=path, resume=True)
     straight = sbb_lrqc.tighten(DATA / "checkpoint-v1.m", rounds=2, cutoff="local")
     assert result.rounds[2].mean_angle_range == pytest.approx(straight.rounds[2].mean_angle_range, abs=0.01)
+
+
+@pytest.mark.parametrize("neighbourhood", [None, 3])
+def test_with_controls_the_settings_are_stored_and_the_best_point_stays_within_the_limits(path, neighbourhood):
+    network = sbb_lrqc.load("case5_pjm").edit(branch={1: {"tap_choices": [0.98, 1.0]}, 5: {"switchable": True}})
+    best = sbb_lrqc.solve(network, workers=1)
+    options = {"rounds": 2, "cutoff": "local", "neighbourhood": neighbourhood, "checkpoint": path}
+    first, again = sbb_lrqc.tighten(network, **options), sbb_lrqc.tighten(network, resume=True, **options)
+    assert (again.bounds, again.solution, again.changes) == (first.bounds, first.solution, first.changes)
+    limits = first.to_pandas("branch").set_index("row")
+    assert len(best.solution.branch) == 5 < len(limits) and (limits["angmax"] < limits["angmax_before"]).sum() >= 4
+    for branch in best.solution.branch:
+        assert limits["angmin"][branch["row"]] - 1e-4 < branch["angle"] < limits["angmax"][branch["row"]] + 1e-4

@@ -14,8 +14,9 @@ from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.sealed import SealedFile
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.network.topology import bus_pairs
 from sbb_lrqc.nlp.stored import point_fields, rechecked
+from sbb_lrqc.relaxations.layout import Layout
+from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.tightening.rounds.state import Round, State, Sweep
 
 FORMAT = 1
@@ -27,20 +28,20 @@ class RoundsCheckpoint(SealedFile):
     def __init__(self, path: str | os.PathLike[str], network: Network, given: Mapping[str, Any]) -> None:
         super().__init__(path, "tighten", FORMAT)
         self._network, self._options = network, {name: given[name] for name in DEFINING}
-        pairs = bus_pairs(network)
-        self._box = Box.of(network, pairs)
-        self._pair_ids = network.buses.id[np.c_[pairs.source, pairs.target]].tolist()
+        plain = Layout.of(network, RelaxationOptions())  # no option changes the pairs or the box
+        self._box = plain.box
+        self._pair_ids = plain.graph.network.buses.id[np.c_[plain.pairs.source, plain.pairs.target]].tolist()
 
     def read(self) -> tuple[State, float | str]:
         """The stored state, and the rotation that was in use. A sweep need not choose the same angle twice."""
-        header, state = self.unseal(self._parse)
+        state, options, rotation = self.unseal(self._parse)
         for name, given in self._options.items():
-            if (stored := header["options"][name]) != given:
+            if (stored := options[name]) != given:
                 raise InputError(
                     f"{self.path}: the checkpoint was made with {_shown(name, stored)}, and this run has "
                     f"{_shown(name, given)}; resume with the same options, or start afresh"
                 )
-        return state, header["rotation"]
+        return state, rotation
 
     def make_way(self) -> None:
         self.set_aside(self._parse)
@@ -69,12 +70,12 @@ class RoundsCheckpoint(SealedFile):
         if sweep:
             yield sweep.open.tobytes()
 
-    def _parse(self, stream: BinaryIO) -> tuple[dict[str, Any], State]:
+    def _parse(self, stream: BinaryIO) -> tuple[State, dict[str, Any], float | str]:
         header = json.loads(stream.readline())
         self.check_network(header["network_hash"], self._network)
         if header["pairs"] != self._pair_ids:
             raise ValueError("its bus pairs are not the network's")
-        header["options"], header["rotation"] = {name: header["options"][name] for name in DEFINING}, header["rotation"]
+        options = {name: header["options"][name] for name in DEFINING}
         state = State(
             box=self._read_box(stream),
             bound=float(header["bound"]),
@@ -87,7 +88,7 @@ class RoundsCheckpoint(SealedFile):
             narrowed = self._read_box(stream)
             still_open = np.frombuffer(stream.read(2 * len(narrowed.lower)), np.uint8) > 0
             state.sweep = Sweep(state.box, narrowed, still_open, **header["under_way"])
-        return header, state
+        return state, options, header["rotation"]
 
     def _read_box(self, stream: BinaryIO) -> Box:
         size = len(self._box.lower)

@@ -92,10 +92,12 @@ class Prices:
 
 
 def _buses_of_columns(m: Lifted) -> sparse.csr_array:
-    """A row for each column of the model, with its bus or the two of its pair. The other rows are empty."""
+    """A row for each column of the model, with its bus or the two of its pair or branch. The other rows are empty."""
     ends = {
         Element.BUS: np.tile(np.arange(m.box.buses), (2, 1)),
         Element.PAIR: np.array([m.layout.edges.source, m.layout.edges.target]),
+        Element.END: np.array([m.network.branches.source, m.network.branches.target]),  # only from ends have any
+        Element.CONTROL: np.tile(m.region.stage.frame.homes, (2, 1)),
     }
     buses = np.hstack(
         [
