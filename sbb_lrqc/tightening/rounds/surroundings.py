@@ -43,15 +43,24 @@ class Surroundings:
                 yield group
 
     def _free_near(self, seed: int, box: Box, taken: set[int]) -> Iterator[int]:
-        """The coordinates that no group has, breadth first along the pairs that no group has."""
+        """The coordinates that no group has, breadth first along the pairs that no group has.
+
+        A bus comes right after the pair that leads to it, or the end of a spur would be left to form a group alone.
+        """
         queue, seen = [seed], set[int]()
+
+        def is_new(coordinate: int) -> bool:
+            new = coordinate not in taken and coordinate not in seen
+            seen.add(coordinate)
+            return new
+
+        yield from filter(is_new, [box.axes.index(VM, seed)])
         for bus in queue:
-            angles = [(box.axes.index(THETA, pair), [other]) for _, other, pair in self._links[bus]]
-            for coordinate, beyond in [(box.axes.index(VM, bus), []), *angles]:
-                if coordinate not in taken and coordinate not in seen:
-                    seen.add(coordinate)
-                    queue += beyond
-                    yield coordinate
+            for _, other, pair in self._links[bus]:
+                if is_new(angle := box.axes.index(THETA, pair)):
+                    queue.append(other)
+                    yield angle
+                    yield from filter(is_new, [box.axes.index(VM, other)])
 
     def _outward(self, centre: list[int]) -> Iterator[tuple[float, int]]:
         """Dijkstra's order."""
