@@ -7,13 +7,14 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.network.coordinates import SETTING, THETA
+from sbb_lrqc.network.coordinates import SETTING, THETA, VM
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.search.tasks import Relaxed
-from sbb_lrqc.tightening.ranking import shares
+from sbb_lrqc.tightening.ranking import room, shares
 
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
+MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
 
 
 class Split(NamedTuple):
@@ -50,7 +51,8 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     # A wide pair without an error may still be why a loop fails to close.
     wide = (theta_width[:own] / theta_width[:own].max(initial=1e-9)) ** 2
     errors[:own] = 2 * relaxed.errors + 1e-3 * relaxed.errors.max(initial=0.0) * wide
-    score = shares(layout, box, errors, box.width**2)
+    score = shares(box, errors, box.width**2)
+    score[box.axes.span(VM)] = _voltage_shares(layout, box, errors)
     unfilled = box.axes.of_pairs(np.arange(own))
     score[unfilled] += 1e-8 * box.width[unfilled]  # if no pair has an error, the widest range wins
     score[box.axes.span(SETTING)] += relaxed.settings.errors
@@ -79,6 +81,13 @@ def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]
     score *= costs.expected()  # some disagreements cost nothing
     score[tried] = 0
     return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
+
+
+def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:
+    """Voltages are no part of a pair's room, but its hull is exact only once they are narrow too."""
+    ends = np.array([layout.edges.source, layout.edges.target])[:, : box.pairs]
+    parts = np.minimum(0.4 * box.vm.width[ends] ** 2 / room(box, box.width**2), MOST_BY_VOLTAGE)
+    return np.bincount(ends.ravel(), (errors * parts).ravel(), box.buses)
 
 
 def _between_choices(layout: Layout, box: Box, relaxed: Relaxed, at: int) -> Split:

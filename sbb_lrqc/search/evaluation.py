@@ -167,14 +167,14 @@ class Evaluation:
             return
         if task.form.stars != strengthening.working.stars:  # it began before the stars were adopted
             return
-        self._ranking.age(relaxed.guide)
+        self._ranking.shrink(relaxed.guide)
         self.relaxed = relaxed
         if relaxed.iterate and node.problem.slow_start:
             self._probing.relaxed(node.gap)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.
         modelled = (strengthening.neighbourhood or node.box.buses) / node.box.buses
         length = len(node.box.axes) * modelled * (1 if node.stored.depth else 2)
-        if self._rounds.stalled(node.tree.cutoff - relaxed.bound, length):
+        if self._rounds.stalled(length):
             self._stalled |= not strengthening.escalate(relaxed, node.tree.cutoff)
 
     def _stronger_if_due(self) -> Formulation | None:

@@ -17,11 +17,9 @@ from sbb_lrqc.tightening.objectives import Targets
 
 NARROWEST = 2e-5  # a limit this close to the relaxed solution is left alone
 FIRST_GUESS = 0.05  # of a limit's distance from the relaxed solution, that its first solve will leave
-AGEING = 0.3  # of each distance, that a solve for every limit is expected to take away even if the gap stays
 BY_ROOM = 0.75  # how far a pair's variance is measured against its room, and not against its impedance
 BY_DUALS = 8.0  # the weight of the cuts that bind now, beside that of those that will
 BY_MOVE = 1.5  # the power of the expected move, in a limit's worth
-VOLTAGE_SHARE = 0.3  # of a pair's weight, at most, for each of its voltages
 ACCURACY = 0.06  # of a new limit, relative to its distance
 
 
@@ -35,18 +33,19 @@ class Guide:
     gap: float  # to the cutoff; inf without one
 
 
-def shares(layout: Layout, box: Box, weights: Floats, spread: Floats) -> Floats:
-    """Share each pair's weight among its own coordinates and its buses', by the `spread` that each allows."""
-    room, total = _room(box, spread), np.zeros(len(spread))
-    ends = np.array([layout.edges.source, layout.edges.target])[:, : box.pairs]
+def shares(box: Box, weights: Floats, spread: Floats) -> Floats:
+    """Share each pair's weight among its coordinates, by the part of its room that the `spread` of each makes."""
+    per_room, total = weights / room(box, spread), np.zeros(len(spread))
     for family, span in box.axes:
         if family.over is Element.PAIR:
-            total[span] = weights * (family.room * spread[span]) / room
-        elif family.over is Element.BUS:
-            # Voltages are not in the room, but they blunt the objectives of θ and the ratio, and the cuts on currents.
-            part = np.minimum(VOLTAGE_SHARE, 0.4 * spread[span][ends] / room)
-            total[span] = np.bincount(ends.ravel(), (weights * part).ravel(), box.buses)
+            total[span] = per_room * family.room * spread[span]
     return total
+
+
+def room(box: Box, spread: Floats) -> Floats:
+    """Of each pair."""
+    parts = [family.room * spread[span] for family, span in box.axes if family.over is Element.PAIR]
+    return np.sum(parts, axis=0) + 1e-12
 
 
 class Ranking:
@@ -59,7 +58,7 @@ class Ranking:
         self._layout = layout
         self._reached = np.full((2, len(box.lower)), np.inf)
         self._busy = np.zeros(self._reached.shape, dtype=bool)
-        self._gap, self._solves = np.inf, 0  # at the last relaxation, and since
+        self._gap = np.inf  # at the last relaxation
 
     def worth(self, box: Box, guide: Guide) -> Floats:
         """Of a solve for each limit."""
@@ -67,8 +66,8 @@ class Ranking:
         # A limit matters if its pair's cuts will bind once it has moved, or if its cuts bind now at a high price.
         length = self._layout.edges.length[: box.pairs]
         variances = guide.variances + 1e-9 * length**2
-        crowding = variances / _room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
-        binds_soon = shares(self._layout, box, crowding / crowding.sum(), _spread(distance))
+        crowding = variances / room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
+        binds_soon = shares(box, crowding / crowding.sum(), _spread(distance))
         binds_now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap)
         expected_move = 1 - left / np.maximum(distance, 1e-12)
         worth = (binds_soon + BY_DUALS * binds_now) * expected_move**BY_MOVE
@@ -93,17 +92,16 @@ class Ranking:
 
     def give_back(self, targets: Targets, before: Box, after: Box, reached: Floats) -> None:
         """Note a batch's solutions. A limit that was solved for counts as reached, even if its solve failed."""
-        self._busy[targets.places], self._solves = False, self._solves + len(targets)
+        self._busy[targets.places] = False
         self._reached = np.minimum(self._reached, reached)
         found_arc = (before.sideless & ~after.sideless)[targets.coordinate]
         self._reached[targets.places] = np.where(found_arc, np.inf, targets.side * targets.limits(after))
 
-    def age(self, guide: Guide) -> None:
+    def shrink(self, guide: Guide) -> None:
         """Below the cutoff, the relaxation shrinks round its solution about as the square root of the gap."""
         fall = guide.gap / self._gap if 0 < guide.gap < self._gap < np.inf else 1.0
-        factor = np.sqrt(fall) * (1 - AGEING) ** (self._solves / self._reached.size)
-        self._gap, self._solves = guide.gap, 0
-        self._reached += (1 - factor) * np.maximum(SIDES * guide.point - self._reached, 0.0)
+        self._gap = guide.gap
+        self._reached += (1 - np.sqrt(fall)) * np.maximum(SIDES * guide.point - self._reached, 0.0)
 
     def _distances(self, box: Box, guide: Guide) -> tuple[Floats, Floats]:
         """Each limit's distance from the relaxed solution, and what a solve should leave of it."""
@@ -116,9 +114,3 @@ class Ranking:
 def _spread(distance: Floats) -> Floats:
     """(x − lower)(upper − x), kept above zero on a limit, since the solution will move."""
     return (distance[0] + 0.1 * distance[1]) * (distance[1] + 0.1 * distance[0])
-
-
-def _room(box: Box, spread: Floats) -> Floats:
-    """Of each pair."""
-    parts = [family.room * spread[span] for family, span in box.axes if family.over is Element.PAIR]
-    return np.sum(parts, axis=0) + 1e-12

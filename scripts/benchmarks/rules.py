@@ -8,12 +8,14 @@ three times the work of the defaults.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from statistics import geometric_mean
 from unittest.mock import patch
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.search.loop import Ending, Limits, Search
 from sbb_lrqc.search.problem import Formulation, Problem
@@ -24,8 +26,16 @@ from scripts.shared.arguments import CASES_HELP, case_files, parser_for
 from scripts.shared.tables import Line, print_table
 
 CUT_OFF = 3
+_LAYOUT_OF = Layout.of
+
+
+def _without_fill(network: Network, options: RelaxationOptions) -> Layout:
+    layout = _LAYOUT_OF(network, options)
+    return replace(layout, fill=layout.fill[:, :0])
+
+
 CHANGES = {
-    "No limits on fill-in pairs": ("relaxations.layout.Layout.filled_box", property(lambda layout: layout.box)),
+    "No limits on fill-in pairs": ("relaxations.layout.Layout.of", _without_fill),
     "Hulls in every solve": ("search.problem.Formulation", lambda hulls, stars: Formulation(hulls=True, stars=stars)),
     "Envelopes never in tightening": ("search.strengthening.BINDING", math.inf),
     "Envelopes always in tightening": ("search.strengthening.BINDING", -math.inf),
@@ -35,12 +45,11 @@ CHANGES = {
     "Stars never in tightening": ("search.strengthening.Strengthening.promote", lambda *_: False),
     "Stars that gain little are added too": ("search.strengthening.LEAD", 0),
     "Stars rest a quarter as long": ("search.strengthening.WAIT", 1),
-    "A stall whenever the gap stands": ("search.stalling.LEAST_MOVE", math.inf),
+    "A stall after every round": ("search.stalling.LEAST_MOVE", math.inf),
     "Ranking without duals": ("tightening.ranking.BY_DUALS", 0),
     "Ranking by impedance, not room": ("tightening.ranking.BY_ROOM", 0),
     "Ranking without the expected move": ("tightening.ranking.BY_MOVE", 0.01),
-    "Ranking without ageing": ("tightening.ranking.AGEING", 0),
-    "Voltages ranked by their duals alone": ("tightening.ranking.VOLTAGE_SHARE", 0),
+    "Ranking that forgets nothing": ("tightening.ranking.Ranking.shrink", lambda *_: None),
     "Limits ten times as accurate": ("tightening.ranking.ACCURACY", 0.006),
 }
 

@@ -7,11 +7,11 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
 from sbb_lrqc.network.settings import allowed, at_settings
-from sbb_lrqc.nlp.controls.walk import follow_prices
 from sbb_lrqc.nlp.controls.rounding import round_steps
 from sbb_lrqc.nlp.controls.slack import fitted, with_slack
 from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.controls.trials import Trials
+from sbb_lrqc.nlp.controls.walk import follow_prices
 from sbb_lrqc.nlp.solve import Candidate, first_point, settings_near
 from sbb_lrqc.nlp.starts import flat_start
 
