@@ -87,7 +87,7 @@ def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:
     """Voltages are no part of a pair's room, but its hull is exact only once they are narrow too."""
     ends = np.array([layout.edges.source, layout.edges.target])[:, : box.pairs]
     parts = np.minimum(0.4 * box.vm.width[ends] ** 2 / room(box, box.width**2), MOST_BY_VOLTAGE)
-    return np.bincount(ends.ravel(), (errors * parts).ravel(), box.buses)
+    return np.bincount(ends.ravel(), (errors * parts).ravel(), box.buses).astype(float)
 
 
 def _between_choices(layout: Layout, box: Box, relaxed: Relaxed, at: int) -> Split:
