@@ -215,11 +215,11 @@ def _split_a_bus(case, rng, least, most):
     case["bus"], case["branch"] = np.vstack([bus, new]), np.vstack([branch, coupler])
 
 
-def coupled_pair(seed, least=1e-9):
+def coupled_pair(seed, least=1e-9, most=1e-6):
     """A network with trees and loops of couplers, some with taps and shunts, and a point that barely fits it."""
     rng, case = np.random.default_rng([seed, 3]), featured_case(seed, 4, angle_limits=False)
     ids, voltage = list(case["bus"][:, 0]), list(case_point(load(case)).voltage)
-    size, rows = 10 ** rng.uniform(np.log10(least), -6), []
+    size, rows = 10 ** rng.uniform(np.log10(least), np.log10(most)), []
 
     def couple(i, j, tap=1):
         z = size * rng.uniform(1, 3) * np.exp(1j * rng.choice([0, 1.4, np.pi / 2, -1.4], p=[0.1, 0.5, 0.3, 0.1]))

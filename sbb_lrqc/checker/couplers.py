@@ -14,10 +14,11 @@ from sbb_lrqc.checker.balls import Ball
 from sbb_lrqc.checker.indices import pairs_within
 from sbb_lrqc.checker.outputs import narrowed, within
 from sbb_lrqc.checker.trade import balances
-from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.model import HUGE_OUTPUT, Network
 from sbb_lrqc.network.topology import island_labels
 
 COUPLER = 5e-6  # per unit of impedance, below which a branch is a coupler
+SHORT = 1e-3  # and below which the voltage limits leave an unlimited output a range of thousands
 ROUNDS = 12  # at most. Limits that fall slowly at first soon fall quadratically
 
 
@@ -27,22 +28,23 @@ def is_coupler(network: Network) -> Bools:
 
 @np.errstate(all="ignore")
 def ampacities(network: Network) -> Floats:
-    """For each branch, a limit on |I| at both ends of every feasible point: its own, or a coupler's lower one."""
-    coupler, own = is_coupler(network), network.branches.current
-    if not coupler.any() or len(network.controls):  # the rules take every tap, shunt and limit as fixed
-        return own
+    """For each branch, a limit on |I| at both ends of every feasible point: its own, or a lower one that is implied.
+
+    The rules hold for any set of branches. Where an output has no limit, the branches round it give it one, so short
+    lines are worth the work too. They go first, since the limits are closer in a cluster of couplers alone.
+    """
+    branches, generators = network.branches, network.generators
+    unlimited = (np.maximum(-generators.lower, generators.upper) >= HUGE_OUTPUT).any()
+    short, coupler = unlimited & (abs(branches.impedance) < SHORT), is_coupler(network)
+    chosen = short | coupler
+    if not chosen.any() or len(network.controls):  # the rules take every tap, shunt and limit as fixed
+        return branches.current
     ends = _Ends.of(network)
     series, net = _by_own_limits(network, ends), _net_injections(network)
-    for _ in range(ROUNDS):
-        before = series
-        net = _by_total_balance(network, ends, net, series)
-        fed = _injected(network, net) + (ends.scale * ends.leak).sums(ends.bus, len(network.buses))
-        series = np.minimum(series, _by_losses(network, ends, fed, series))
-        series = _by_current_law(coupler, ends, fed, series)
-        if not (series < 0.99 * before).any():
-            break
-    at_ends = (ends.scale * (ends.leak + series[ends.branch])).upper
-    return np.where(coupler, np.minimum(own, at_ends.reshape(2, -1).max(axis=0)), own)
+    for joining in filter(np.any, (short, coupler)):
+        series = _propagated(network, joining, ends, net, series)
+    at_ends = (ends.scale * (ends.leak + series[ends.branch])).upper.reshape(2, -1).max(axis=0)
+    return np.where(chosen, np.minimum(branches.current, at_ends), branches.current)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,20 @@ class _Ends:
         scale = _modulus(Ball.of(np.r_[branches.tap, np.ones(len(branches))])).inverse()
         shunt = Ball.of(branches.charging[branch]) * 0.5j + np.r_[branches.shunt_from, branches.shunt_to]
         return _Ends(branch, bus, scale, _modulus(shunt) * scale * network.buses.vmax[bus])
+
+
+def _propagated(network: Network, coupler: Bools, ends: _Ends, net: Floats, series: Floats) -> Floats:
+    """The limits on the series currents, with those of these couplers lowered while that gains."""
+    leaks = (ends.scale * ends.leak).sums(ends.bus, len(network.buses))
+    for _ in range(ROUNDS):
+        before = series
+        net = _by_total_balance(network, coupler, ends, net, series)
+        fed = _injected(network, net) + leaks
+        series = np.minimum(series, _by_losses(network, coupler, ends, fed, series))
+        series = _by_current_law(coupler, ends, fed, series)
+        if not (series < 0.99 * before).any():
+            break
+    return series
 
 
 def _net_injections(network: Network) -> Floats:
@@ -93,9 +109,9 @@ def _by_own_limits(network: Network, ends: _Ends) -> Floats:
     return np.minimum(by_voltages.upper, by_ends.upper.reshape(2, -1).min(axis=0))
 
 
-def _by_total_balance(network: Network, ends: _Ends, net: Floats, series: Floats) -> Floats:
+def _by_total_balance(network: Network, coupler: Bools, ends: _Ends, net: Floats, series: Floats) -> Floats:
     """The net injections of a cluster that couplers join add up to its losses z |I|², and what else it can take."""
-    branches, buses, coupler = network.branches, network.buses, is_coupler(network)
+    branches, buses = network.branches, network.buses
     count, z = len(buses), branches.impedance[coupler]
     cluster = island_labels(count, branches.source[coupler], branches.target[coupler])
     leaving = ends.scale * (ends.leak + np.where(coupler, 0.0, series)[ends.branch])
@@ -111,7 +127,7 @@ def _by_total_balance(network: Network, ends: _Ends, net: Floats, series: Floats
     return within(net, -most - total[group], total[group] - least)
 
 
-def _by_losses(network: Network, ends: _Ends, fed: Ball, series: Floats) -> Floats:
+def _by_losses(network: Network, coupler: Bools, ends: _Ends, fed: Ball, series: Floats) -> Floats:
     """No current circles in a cluster of couplers that have no tap, and no negative resistance or reactance.
 
     Let J_b enter the cluster at bus b, and take any bus 0 of it. Then Σ z |I|² = Σ (v_b − v_0) conj(J_b). With
@@ -119,7 +135,7 @@ def _by_losses(network: Network, ends: _Ends, fed: Ball, series: Floats) -> Floa
     Σ |z| |I| ≤ √(Z L). Hence L ≤ 2 Z J², where J is the sum of |J_b| over the buses other than 0.
     """
     branches, buses, z = network.branches, len(network.buses), network.branches.impedance
-    plain = is_coupler(network) & (branches.tap == 1) & (z.real >= 0) & (z.imag >= 0)
+    plain = coupler & (branches.tap == 1) & (z.real >= 0) & (z.imag >= 0)
     cluster = island_labels(buses, branches.source[plain], branches.target[plain])
     outside = (ends.scale * series[ends.branch]).only(~plain[ends.branch])
     entering = (fed + outside.sums(ends.bus, buses)).upper

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sbb_lrqc import load
-from sbb_lrqc.checker.couplers import ampacities, is_coupler
+from sbb_lrqc.checker.couplers import ampacities
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.point import branch_flows, max_violation
 from tests.cases import coupled_pair, small_case
@@ -17,13 +17,12 @@ UNLIMITED = 1, np.inf, np.inf, 0, 10
 def test_true_points_meet_the_limits():
     nearest = []
     for seed in range(150):
-        network, point = coupled_pair(seed)
+        network, point = coupled_pair(seed, most=3e-4)
         assert max_violation(network, point) < 1e-9
         branches, limits = network.branches, ampacities(network)
         current = (np.abs(branch_flows(network, point)) / point.vm[[branches.source, branches.target]]).max(axis=0)
         assert (current <= limits + 1e-6).all(), seed  # the rounding in a coupler's flow
         implied = limits < branches.current
-        assert is_coupler(network)[implied].all()
         nearest.append((current / limits)[implied].max(initial=0))
     assert sum(share > 0.99 for share in nearest) > 20
 
@@ -64,3 +63,11 @@ def test_a_dc_line_feeds_in_only_what_its_far_end_may_take():
 def test_nothing_is_implied_while_a_setting_is_free():
     network = load(small_case([0, 10], [UNLIMITED], [(1, 2, 1e-9j, PLAIN)]))
     assert ampacities(controlled(network, (Kind.SHUNT, 1, (0.0, 5.0))))[0] == np.inf
+
+
+def test_a_short_line_gets_a_limit_only_where_an_output_has_none():
+    limits = [
+        ampacities(load(small_case([0, 50], [(1, pmax, 100, 0, 10)], [(1, 2, 5e-4j, PLAIN)])))[0]
+        for pmax in (200, np.inf)
+    ]
+    assert limits == pytest.approx([np.inf, 0.5 / 0.94])

@@ -22,7 +22,7 @@ def test_a_small_load_behind_the_shortest_coupler_closes_and_its_proof_loses_onl
 
 
 # From 7 on: an unlimited generator beside a coupler, a coupler that could absorb power, and balances that it swamped.
-@pytest.mark.parametrize("seed", [*range(7), 7, 55, 84, 29, 83, 14, 176, 275])
+@pytest.mark.parametrize("seed", [*range(7), 7, 55, 84, 299, 29, 83, 14, 176, 275])
 def test_a_meshed_network_with_couplers_closes(seed, tmp_path):
     assert certified(stiff_case(seed), tmp_path / "run.proof", node_limit=5).status == "optimal"
 
