@@ -14,6 +14,9 @@ from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.point import OperatingPoint
+from sbb_lrqc.network.settings import at_settings
+from sbb_lrqc.nlp.controls.improve import improve
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.quality import constraint_violation, distance_to_local
 from sbb_lrqc.nlp.solve import Candidate, first_point
@@ -63,10 +66,12 @@ class _Bounding:
     def to_the_end(self, budget: Budget) -> BoundResult:
         network, options = self._network, self._options
         best = self._best = first_point(network, budget.part(0.4))
+        if len(network.controls):
+            best = self._best = improve(network, best, budget.part(0.3)) or best
         began = time.monotonic()
         layout = Layout.of(network, swept(network, options, budget.part(0.8)))
         relaxation = Relaxation.chosen(layout, layout.box)
-        start = best.point if best else flat_start(network)
+        start = best.point if best else flat_start(at_settings(network, None))
         answer = relaxation.solve(budget, near=best.cost if best else None, start=start)
         self._found["relaxation_seconds"] = time.monotonic() - began
         if options.rotation == "sweep" and options.relaxation in ROTATED:
@@ -97,16 +102,22 @@ def _relaxed(
 ) -> dict[str, Any]:
     """The relaxed solution, and how far it is from being an operating point."""
     m = relaxation.model
-    network, pairs = m.network, m.layout.pairs
+    layout, network, pairs = m.layout, m.layout.network, m.layout.pairs
     position = m.position(x, polar=relaxation.polar)
     vm, theta = position[m.box.axes.span(VM)], position[m.box.axes.span(THETA)]
-    point = start_from(network, vm, theta, m.pg.value(x), m.qg.value(x))
-    sent, received = np.split(m.ends.power.value(x), 2)
+    whole = start_from(layout.graph.network, vm, theta, m.pg.value(x), m.qg.value(x))
+    buses, generators = len(network.buses), len(network.generators)
+    point = OperatingPoint(whole.vm[:buses], whole.va[:buses], whole.pg[:generators], whole.qg[:generators])
+    flows = layout.stage.case_flows(m.ends.power.value(x), whole.pg + 1j * whole.qg)
+
     # |W_ij − V_i V_j*|: the variable that stands for a product, against the product.
-    v = point.voltage
-    inexactness = abs(m.product.value(x)[: len(pairs)] - v[pairs.source] * v[pairs.target].conj())[pairs.of_branch]
-    figures: dict[str, Any] = {"relaxed": RelaxedSolution.of(network, point, (sent, received), inexactness)}
-    if quality:
-        figures["distance_to_local"] = best and distance_to_local(network, point, (sent, received), best.point)
+    v = whole.voltage
+    of_pairs = abs(m.product.value(x)[: len(pairs)] - v[pairs.source] * v[pairs.target].conj())
+    inexactness = np.zeros(len(network.branches))
+    np.maximum.at(inexactness, layout.stage.frame.owners, of_pairs[pairs.of_branch])
+
+    figures: dict[str, Any] = {"relaxed": RelaxedSolution.of(network, point, flows, inexactness)}
+    if quality and not len(network.controls):  # a setting between two choices is no network to run a power flow in
+        figures["distance_to_local"] = best and distance_to_local(network, point, flows, best.point)
         figures["constraint_violation"] = constraint_violation(network, point, budget)
     return figures

@@ -7,15 +7,18 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.built import WITHOUT_NATIVE, native_is_built
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.load import load
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint, angle_limits
-from sbb_lrqc.nlp.solve import Candidate
+from sbb_lrqc.network.settings import at_settings
+from sbb_lrqc.nlp.solve import Candidate, solve_local
+from sbb_lrqc.nlp.starts import flat_start
 from sbb_lrqc.relaxations.limits import output_limits
 from sbb_lrqc.relaxations.options import RelaxationOptions
-from sbb_lrqc.results.changes import outcome
+from sbb_lrqc.results.changes import changed_network, outcome
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +46,15 @@ def relaxation_of(given: Mapping[str, Any]) -> RelaxationOptions:
 
 def allowed_seconds(time_limit: float | None) -> float:
     return math.inf if time_limit is None else time_limit
+
+
+def given_cost(network: Network, budget: Budget) -> float | None:
+    """What the changes are measured against: a local optimum of the case without its controls or any shedding."""
+    if network.plain:
+        return None
+    unchanged = changed_network(network, ()) if network.editor else at_settings(network, None)
+    found = solve_local(unchanged, flat_start(unchanged), budget)
+    return found and found.cost
 
 
 def case_fields(network: Network, best: Candidate | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sbb_lrqc.api.options import GAP, OPTIONS, RESUME, ROTATION, SEGMENTS, TANGENTS, TIGHTENING, checked
-from sbb_lrqc.api.shared import CaseLike, FilePath, allowed_seconds, boundable, case_fields, relaxation_of
+from sbb_lrqc.api.shared import CaseLike, FilePath, allowed_seconds, boundable, case_fields, given_cost, relaxation_of
 from sbb_lrqc.api.signals import catch_interrupts
 from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
@@ -83,6 +83,7 @@ def solve(
         journal = None
         if certificate is not None:
             journal = files.enter_context(closing(_journal(problem, tree, Path(certificate), saved, resume)))
+        as_given = given_cost(network, Budget(seconds / 8, interrupted))
         tree.offer(known.descend(network, Budget(seconds / 2, interrupted)))
 
         record = Recorder(saved, progress)
@@ -119,6 +120,7 @@ def solve(
         message=message or None,
         certificate=os.fspath(certificate) if certificate and journal and not journal.failure else None,
         nodes=tree.nodes,
+        given_cost=as_given,
         local_cost=tree.local_cost,
         history=tree.history,
         gap_share=_gap_share(search),
@@ -147,6 +149,8 @@ def _journal(problem: Problem, tree: Tree, certificate: Path, saved: Checkpoint 
 
 def _gap_share(search: Search) -> list[float]:
     """Each branch's share of the error of the relaxation that holds the lower bound."""
-    pair = search.problem.layout.pairs.of_branch
+    layout = search.problem.layout
+    pair = layout.pairs.of_branch
     errors = np.zeros(len(pair)) if search.latest is None else search.latest.errors[pair] / np.bincount(pair)[pair]
+    errors = np.bincount(layout.stage.frame.owners, errors, len(layout.network.branches))
     return (errors / (errors.sum() or 1.0)).tolist()

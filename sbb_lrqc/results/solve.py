@@ -63,6 +63,8 @@ class SolveResult(StartedResult):
 
     def _beside_flat_start(self) -> list[str]:
         saved, local, amount = self.saving, self.local_cost, self.wording.amount
+        if self.given_cost is not None:  # the saving against the case as given says the same
+            return []
         if saved is None:
             tried = self.solution and self.start_distance is None  # a start takes the place of the flat one
             return ["Ipopt alone, from a flat start, found no operating point."] if tried else []

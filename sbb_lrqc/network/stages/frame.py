@@ -96,6 +96,11 @@ class Frame:
         return replace(self.network, buses=self.buses, branches=own.joined(inner).joined(links))
 
     @property
+    def owners(self) -> Ints:
+        """For each branch of the skeleton, the network's branch that it is, or is a part of."""
+        return np.r_[: len(self.network.branches), self.regulated, self.regulated]
+
+    @property
     def _whole_range(self) -> Floats:
         return np.array([self.controls.lower, self.controls.upper])
 

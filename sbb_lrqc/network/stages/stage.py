@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.graph import admittance_matrix
 from sbb_lrqc.network.model import Branches, Couplings, Generators, Network, Polynomials
@@ -167,6 +167,13 @@ class Stage:
         vm = point.vm[outer] / frame.ranges(Kind.TAP, settings)[0]
         va = point.va[outer] - frame.ranges(Kind.SHIFT, settings)[0]
         return OperatingPoint(np.r_[point.vm, vm], np.r_[point.va, va], np.r_[point.pg, idle], np.r_[point.qg, idle])
+
+    def case_flows(self, own: Complexes, outputs: Complexes) -> tuple[Complexes, Complexes]:
+        """What enters the two ends of the case's branches, given the flows and the outputs of the stage's network."""
+        flows = np.zeros((2, len(self._closed)), dtype=complex)
+        flows[:, self._closed] = own.reshape(2, -1)
+        flows[:, self._elements(Kind.SWITCH)] = -outputs[self.switches.generators].reshape(2, -1)
+        return flows[0], flows[1]
 
     def _elements(self, *kinds: Kind) -> Ints:
         """Of the undecided controls."""
