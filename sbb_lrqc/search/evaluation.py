@@ -205,8 +205,11 @@ class Evaluation:
         return Tighten(box, relaxed.duals.form, targets, cutoff, near, prices, relaxed.iterate)
 
     def _settings_to_rule_out(self, relaxed: Relaxed, undecided: Ints) -> Tighten:
-        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff."""
-        box = self.node.box
+        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff.
+
+        It is asked of the box that was relaxed, whose program is built already.
+        """
+        box = relaxed.duals.box
         chosen = undecided[np.argsort(-relaxed.settings.errors[undecided], kind="stable")[: self._batch]]
         side = np.where(relaxed.settings.values[chosen] > 0.5, 1, -1)
         targets = Targets(box.axes.index(SETTING, chosen), side, np.zeros(len(chosen)), np.full(len(chosen), 0.01))

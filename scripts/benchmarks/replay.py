@@ -71,8 +71,9 @@ def main() -> None:
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 256], help="the first is the baseline")
     parser.add_argument("--handling", type=float, default=0.0011, help="seconds of Ray's for each task")
+    parser.add_argument("--controls", metavar="KIND,...")
     args = parser.parse_args()
-    print_table(_lines(sbb_lrqc.load(args.case), args.gap, args.workers, args.handling))
+    print_table(_lines(sbb_lrqc.load(args.case, controls=args.controls or ()), args.gap, args.workers, args.handling))
 
 
 def _lines(network: Network, gap: float, counts: list[int], handling: float) -> Iterator[Line]:

@@ -2,6 +2,7 @@
 
     python -m scripts.benchmarks.compare small --solvers sbb-lrqc,scip --output small.csv --plot small.svg
     python -m scripts.benchmarks.compare FOLDER --variant no-cliques:cliques=false --variant old:checkout=CLONE
+    python -m scripts.benchmarks.compare small --solvers "" --variant taps:controls=taps+shunts
 
 Each run has a fresh process. Its row is written as it ends, and the same command carries on from the rows that are
 there. Another checkout uses the installed dependencies, and so the installed native engine. The exit code is 1 if

@@ -14,7 +14,7 @@ from scripts.benchmarks.compare.rows import Row
 
 SOLVERS = ("sbb-lrqc", "scip")
 ROOT_OPTIONS = ("checkout", "relaxation", "segments", "cliques", "engine")
-OPTIONS = (*ROOT_OPTIONS, "workers", "tightening", "node_limit", "ray")
+OPTIONS = (*ROOT_OPTIONS, "workers", "tightening", "node_limit", "ray", "controls")
 GRACE_SECONDS = 120  # beyond twice the time limit, for start-up; a run that takes longer has hung
 CLONE = Path(__file__).resolve().parents[3]
 
@@ -82,4 +82,6 @@ def _variant(text: str, keys: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
         if key == "checkout" and not Path(value, "sbb_lrqc", "__init__.py").is_file():
             raise InputError(f"{value} is not a checkout of sbb-lrqc")
         options[key] = int(value) if value.isdigit() else {"true": True, "false": False}.get(value, value)
+    if "controls" in options:
+        options["controls"] = options["controls"].replace("+", ",")
     return label, options

@@ -1,7 +1,8 @@
 """Known costs, and the check that no lower bound exceeds one.
 
-A reference is a CSV file with the column `case`, and with `best_known_cost`, or `upper_bound`, or both `lower_bound`
-and `final_gap_pct`. Cases match by name, so it must be for the same release of PGLib as the run.
+A reference is a CSV file with the column `case`, and with `best_known_cost`, `best_cost` or `upper_bound`, or both
+`lower_bound` and `final_gap_pct`. Cases match by name, so it must be for the same release of PGLib and
+the same controls as the run.
 """
 
 import csv
@@ -42,7 +43,7 @@ def check_bounds(rows: list[Row], costs: dict[str, float]) -> bool:
 
 
 def _cost(line: dict[str, str]) -> float:
-    for column in ("best_known_cost", "upper_bound"):
+    for column in ("best_known_cost", "best_cost", "upper_bound"):
         if column in line:
             return _most(line[column])
     if not (line["lower_bound"] and line["final_gap_pct"]):

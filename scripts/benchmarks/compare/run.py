@@ -16,7 +16,7 @@ from scripts.shared.meters import peak_megabytes, timed
 Outcome = dict[str, Any]  # fields of a Row
 
 
-def solve(case: str, **options: Any) -> Outcome:
+def solve(case: str, controls: str | None = None, **options: Any) -> Outcome:
     from sbb_lrqc import Progress, load, solve
 
     waited = [0.0]  # for Ray to start, which is not the search's time
@@ -25,7 +25,8 @@ def solve(case: str, **options: Any) -> Outcome:
         if progress.activity == "waiting for workers" and not progress.solves:
             waited.append(progress.seconds)
 
-    result, cpu_seconds = timed(solve, load(case), progress=note, **options)
+    network = load(case, controls=controls) if controls else load(case)  # older checkouts have no controls
+    result, cpu_seconds = timed(solve, network, progress=note, **options)
     seconds = result.seconds - waited[-1]
     # On one worker, the scheduler's time and the set-up count as outside too.
     spent = seconds if options["workers"] == 1 else result.worker_seconds
