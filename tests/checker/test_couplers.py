@@ -71,3 +71,15 @@ def test_a_short_line_gets_a_limit_only_where_an_output_has_none():
         for pmax in (200, np.inf)
     ]
     assert limits == pytest.approx([np.inf, 0.5 / 0.94])
+
+
+def test_a_tap_multiplies_the_current_of_the_load_before_it():
+    case = small_case([0, 50], [UNLIMITED], [(2, 1, 1e-9j, PLAIN | {"TAP": 1.1})])
+    case["bus"][0, 12] = 0.8  # so that the load's bus can reach its lowest voltage
+    assert ampacities(load(case)) == pytest.approx(1.1 * 0.5 / 0.94)
+
+
+def test_an_unlimited_generator_may_export_through_a_coupler_and_a_line():
+    lines = [(1, 2, 1e-9j, PLAIN), (1, 3, 0.1j, PLAIN | {"RATE_A": 60})]
+    network = load(small_case([0, 0, 50], [UNLIMITED, (2, np.inf, 0, 0, 20)], lines))
+    assert 0.5 / 0.94 < ampacities(network)[0] < 0.8
