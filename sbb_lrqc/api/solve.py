@@ -103,6 +103,8 @@ def solve(
         best = tree.incumbent and with_multipliers(network, tree.incumbent, Budget(max(left, 0.0), interrupted))
         if status is Status.INFEASIBLE:
             message = infeasibility_hint(network, Budget(min(60.0, max(2.0, left)), interrupted))
+        elif status is Status.STALLED and search.usage.lacked_memory:
+            message = "Memory ran out, so the search could not go on. Use fewer workers, or a machine with more memory."
         elif status is Status.STALLED and tree.stuck:
             message = f"{len(tree.stuck)} boxes stay open: they are too small to split, or their solves failed."
         elif status is Status.STALLED:

@@ -75,7 +75,7 @@ def _rated_current(grid: Grid) -> Family:
 
 def _ampacity(grid: Grid) -> Family:
     """limit² − |I_e|² ≥ 0 at each end."""
-    limit = Ball.of(np.tile(grid.network.branches.current, 2))
+    limit = Ball.of(np.tile(grid.ampacities, 2))
     return Family("ampacity", len(grid.ends.home), "≥ 0", [_constant(limit.square()), *_less_square(grid, grid.ends)])
 
 

@@ -10,6 +10,7 @@ import sbb_lrqc
 from sbb_lrqc.api.options import OPTIONS, PROBLEM
 from sbb_lrqc.cli.display import Display
 from sbb_lrqc.cli.outputs import Outputs
+from sbb_lrqc.errors import TaskError
 from sbb_lrqc.results.base import Result
 
 
@@ -20,6 +21,15 @@ def execute(command: str, given: Mapping[str, Any]) -> int:
     own = given.keys() - (options.keys() - {"certificate"})
     outputs = Outputs(**{f.name: given[f.name] for f in fields(Outputs) if f.name in own})
     outputs.check(given)
+    try:
+        return outputs.write(_run(command, given, problem, options))
+    except TaskError as error:
+        if (result := getattr(error, "result", None)) is not None:  # a study's other rows
+            outputs.write(result)
+        raise
+
+
+def _run(command: str, given: Mapping[str, Any], problem: dict[str, Any], options: dict[str, Any]) -> Result:
     # Standard output is for the result alone, whatever Ray or another library prints.
     with Display(command, options, quiet=given["quiet"]) as display, redirect_stdout(sys.stderr):
         result: Result
@@ -33,4 +43,4 @@ def execute(command: str, given: Mapping[str, Any]) -> int:
             elif command == "verify":
                 options |= {"path": given["file"], "progress": display.checked}
             result = getattr(sbb_lrqc, command)(network, **options)
-    return outputs.write(result)
+    return result

@@ -68,7 +68,7 @@ class Ranking:
         variances = guide.variances + 1e-9 * length**2
         crowding = variances / room(box, _spread(left)) ** BY_ROOM / length ** (1 - BY_ROOM)
         binds_soon = shares(box, crowding / crowding.sum(), _spread(distance))
-        binds_now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap)
+        binds_now = guide.stakes / max(guide.stakes.sum(), 0.2 * guide.gap, 1e-300)
         expected_move = 1 - left / np.maximum(distance, 1e-12)
         worth = (binds_soon + BY_DUALS * binds_now) * expected_move**BY_MOVE
 

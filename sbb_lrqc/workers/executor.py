@@ -9,6 +9,7 @@ from sbb_lrqc.errors import InputError
 
 POLL_SECONDS = 0.1  # that a caller waits for outcomes, before it looks at the clock and for Ctrl-C
 GRACE_SECONDS = 2.0  # after a time limit, for tasks to hand in what they have
+NO_MEMORY = "memory ran out"  # how the failure of a task that was refused memory begins
 
 # A picklable pure function of the executor's context, which each worker receives once.
 Task = Callable[[Any, Budget], Any]

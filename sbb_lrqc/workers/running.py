@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError, TaskError
-from sbb_lrqc.workers.executor import Outcome, Task
+from sbb_lrqc.workers.executor import NO_MEMORY, Outcome, Task
 
 # These are no bugs, and cost only their task. The last two are how a signal ends a Ray worker.
 LOSSES = (MemoryError, SystemExit, KeyboardInterrupt)
@@ -25,6 +25,8 @@ def run_task(ticket: int, task: Task, context: Any, budget: Budget) -> Outcome:
     try:
         with reporting_bugs():
             value = task(context, budget)
+    except MemoryError as error:
+        failure = f"{NO_MEMORY}: {error}".removesuffix(": ")
     except LOSSES as error:
         failure = describe(error)
     seconds = time.perf_counter() - start

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter, defaultdict
 
-from sbb_lrqc.workers.executor import Outcome
+from sbb_lrqc.workers.executor import NO_MEMORY, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -13,6 +13,7 @@ class Usage:
         self.worker_seconds = 0.0
         self.seconds_in: defaultdict[str, float] = defaultdict(float)  # by solver
         self.solves: Counter[str] = Counter()
+        self.lacked_memory = False
 
     @property
     def total(self) -> int:
@@ -22,6 +23,7 @@ class Usage:
     def add(self, outcome: Outcome) -> None:
         if outcome.failure is not None:
             log.warning("A task failed, which costs time but leaves every bound valid: %s", outcome.failure)
+            self.lacked_memory |= outcome.failure.startswith(NO_MEMORY)
         self.worker_seconds += outcome.seconds
         self.solves.update(outcome.solves)
         for solver, seconds in outcome.seconds_in.items():

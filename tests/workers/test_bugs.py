@@ -1,5 +1,7 @@
 """An exception in a task reaches the user of each command as an error, and costs no saved work."""
 
+import json
+
 import pytest
 
 import sbb_lrqc
@@ -74,3 +76,18 @@ def test_too_little_memory_is_no_bug(monkeypatch, capfd):
     plant_lack_of_memory(monkeypatch)
     assert run(["bound", "case3_lmbd", "--quiet"]) == 2
     assert capfd.readouterr().err == "sbb-lrqc: error: memory ran out: a solve needs 9.0 GiB\n"
+
+
+def test_a_search_and_a_studys_row_say_that_memory_ran_out(monkeypatch):
+    plant_lack_of_memory(monkeypatch)
+    result = sbb_lrqc.solve("case3_lmbd", workers=1)
+    assert result.status == "stalled" and result.message.startswith("Memory ran out")
+    (row,) = sbb_lrqc.study("case3_lmbd", relaxations="soc", workers=1).rows
+    assert (row.status, row.message) == ("error", "memory ran out: a solve needs 9.0 GiB")
+
+
+def test_a_study_writes_its_other_rows_before_it_reports_a_bug(monkeypatch, tmp_path):
+    plant_bug(monkeypatch, after=1)
+    path = tmp_path / "study.json"
+    assert run(["study", "plain", "trap", "--relaxation=soc", "--workers=1", "--quiet", f"--json={path}"]) == 1
+    assert [row["status"] for row in json.loads(path.read_text())["rows"]] == ["bounded", "error"]

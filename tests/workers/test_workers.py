@@ -82,7 +82,7 @@ def check_exceptions(executor):
     with pytest.raises(InputError, match=r"^the user's mistake$"):
         run(executor, partial(throw, InputError("the user's mistake")))
     outcome = run(executor, partial(throw, MemoryError()))
-    assert (outcome.value, outcome.failure) == (None, "MemoryError")
+    assert (outcome.value, outcome.failure) == (None, "memory ran out")
     assert run(executor, partial(scale, 2)).value == 6
 
 
