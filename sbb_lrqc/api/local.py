@@ -1,6 +1,7 @@
 """Ipopt alone, from one start or many."""
 
 import time
+from functools import partial
 
 from sbb_lrqc.api.options import OPTIONS, SEED, STARTS, checked
 from sbb_lrqc.api.shared import CaseLike, allowed_seconds, case_fields
@@ -8,6 +9,8 @@ from sbb_lrqc.api.signals import exit_if_terminated
 from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.formats.load import load
+from sbb_lrqc.nlp.controls.given import given_cost
+from sbb_lrqc.nlp.controls.improve import improve
 from sbb_lrqc.nlp.multistart import multistart
 from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.results.local import LocalResult
@@ -25,28 +28,39 @@ def local(
 ) -> LocalResult:
     """The best of Ipopt's solutions from a flat start and `starts` − 1 random ones. It proves nothing.
 
-    A `start` comes before the flat one, and counts among the `starts`.
+    A `start` comes before the flat one, and counts among the `starts`. With controls, the best start goes on to
+    look for better settings.
     """
     exit_if_terminated()
     given, network = checked(OPTIONS["local"], locals()), load(network)
     known = Start.read(network, start)
     began, outcomes = time.monotonic(), list[Candidate | None]()
+    as_given: float | None = None
 
     def descend(budget: Budget) -> LocalResult:
+        nonlocal as_given
         if known.point:
             outcomes.append(known.descend(network, budget, patient=True))
         for outcome in multistart(network, starts - len(outcomes), seed, budget):
             outcomes.append(outcome)  # one by one, so that they count even if a later one is overdue
+        as_given = given_cost(network, budget)
+        if len(network.controls) and outcomes:
+            lead = outcomes.index(cheapest())
+            improve(network, outcomes[lead], budget, on_better=partial(outcomes.__setitem__, lead))
         return result(budget.expired)
 
+    def cheapest() -> Candidate | None:
+        return min(filter(None, outcomes), key=lambda candidate: candidate.cost, default=None)
+
     def result(expired: bool = True) -> LocalResult:
-        best = min(filter(None, outcomes), key=lambda candidate: candidate.cost, default=None)
+        best = cheapest()
         return LocalResult(
             **case_fields(network, best),
             **known.fields(network, best),
             status=Status.FEASIBLE if best else Status.TIME_LIMIT if expired else Status.NO_SOLUTION,
             seconds=time.monotonic() - began,
             options=given,
+            given_cost=as_given,
             costs=[outcome.cost if outcome else None for outcome in outcomes],
         )
 

@@ -6,6 +6,7 @@ from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE
+from sbb_lrqc.network.settings import allowed
 from sbb_lrqc.network.topology import island_roots
 from sbb_lrqc.network.violations import (
     BRANCH,
@@ -21,6 +22,7 @@ from sbb_lrqc.network.violations import (
     violations,
 )
 from sbb_lrqc.nlp.elastic import nearest_point
+from sbb_lrqc.nlp.solve import settings_near
 
 # MATPOWER's columns in plain words, for a case from another tool. A load's limits are on minus what it draws.
 _WORDS = {
@@ -46,17 +48,25 @@ def infeasibility_hint(network: Network, budget: Budget) -> str:
     """What would have to change in an infeasible case. Ipopt finds the change, so it may not be the least."""
     if stranded := _stranded_load(network):
         return stranded
+    settings = settings_near(network)
+    forced = network.controls.changes(settings)
+    if not allowed(network, settings):
+        return f"{forced} of the controls must leave their given settings, but only {network.max_changes} may change."
+    held = (
+        "as given" if (settings == network.controls.given).all() else "as near to their given settings as they may be"
+    )
+    subject = f"With its controls {held}, the case" if len(settings) else "The case"
     for loosen, shed in (True, False), (False, True), (True, True):
-        nearest = nearest_point(network, budget, loosen=loosen, shed=shed)
+        nearest = nearest_point(network, settings, budget, loosen=loosen, shed=shed)
         if nearest is None:
             continue
         point, share = nearest
         loosened = [_change(network, broken) for broken in violations(network, point) if broken.verb]
         changes = _shedding(network, share) + loosened
         if not changes:
-            return f"The case misses feasibility by less than {FEASIBILITY_TOLERANCE:g} per unit on every limit."
+            return f"{subject} misses feasibility by less than {FEASIBILITY_TOLERANCE:g} per unit on every limit."
         preface = "Loosening limits alone gave no operating point. " if shed else ""
-        return f"{preface}The case has an operating point if {listed(changes)}."
+        return f"{preface}{subject} has an operating point if {listed(changes)}."
     if budget.expired:
         return "There was no time left to find which limits would have to give."
     return "Neither looser limits nor less load gave an operating point; check the impedances, taps and shunts."

@@ -2,22 +2,21 @@
 
 import numpy as np
 
-from sbb_lrqc.arrays import Complexes, Floats
+from sbb_lrqc.arrays import Bools, Complexes, Floats
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint, branch_flows
-from sbb_lrqc.network.settings import at_settings
-from sbb_lrqc.nlp.controls.solve import closed_branches
+from sbb_lrqc.network.settings import with_settings, without_output
 
 
 def gains(network: Network, point: OperatingPoint) -> Floats:
     """For each control, the gain from each of its `choices`. The point needs its settings and prices."""
     controls, settings, prices = network.controls, point.settings, point.prices
     assert settings is not None and prices is not None
-    of_branches = _branch_slopes(network, point, settings, prices)
-    slopes = of_branches | {
+    whole, closed, running = with_settings(network, settings)
+    slopes = _branch_slopes(whole, closed, point, prices) | {
         Kind.SHUNT: -prices.imag * point.vm**2,
-        Kind.UNIT: -_profits(network, point, settings, prices),
+        Kind.UNIT: -_profits(whole, running, point, prices),
     }
     slope = np.zeros(len(controls))
     for kind, of_elements in slopes.items():
@@ -25,11 +24,8 @@ def gains(network: Network, point: OperatingPoint) -> Floats:
     return slope[:, None] * (settings[:, None] - controls.choices)
 
 
-def _branch_slopes(network: Network, point: OperatingPoint, settings: Floats, prices: Complexes) -> dict[Kind, Floats]:
+def _branch_slopes(whole: Network, closed: Bools, point: OperatingPoint, prices: Complexes) -> dict[Kind, Floats]:
     """How fast the cost rises with each branch's tap, its shift, and a factor on its admittance."""
-    closed, all_closed = closed_branches(network, settings), settings.copy()
-    all_closed[network.controls.of_kind(Kind.SWITCH)] = 1
-    whole = at_settings(network, all_closed)
     branches, flows = whole.branches, np.array(branch_flows(whole, point))
     ends = np.array([branches.source, branches.target])
 
@@ -37,9 +33,11 @@ def _branch_slopes(network: Network, point: OperatingPoint, settings: Floats, pr
     thermal, angular = np.zeros((2, 2, len(branches)))
     if (mu := point.multipliers) is not None:
         thermal[:, closed], angular[:, closed] = (mu.sf, mu.st), (mu.angmin, mu.angmax)
+    vm = point.vm[ends]
+    thermal /= np.where(branches.current * vm < branches.rating, vm, 1.0)  # where the limit is on |S| / V
     weight = (prices[ends] + thermal * np.exp(1j * np.angle(flows))).conj()
     yff, _, _, ytt = branches.admittances
-    own = np.array([yff, ytt]).conj() * point.vm[ends] ** 2
+    own = np.array([yff, ytt]).conj() * vm**2
     cross = flows - own
     by_tap = -(weight * (cross + [[2], [0]] * own)).real.sum(axis=0) / abs(branches.tap)
     by_shift = (weight * [[-1j], [1j]] * cross).real.sum(axis=0)
@@ -48,15 +46,14 @@ def _branch_slopes(network: Network, point: OperatingPoint, settings: Floats, pr
     return {Kind.TAP: closed * by_tap, Kind.SHIFT: closed * by_shift, Kind.SWITCH: by_admittance}
 
 
-def _profits(network: Network, point: OperatingPoint, settings: Floats, prices: Complexes) -> Floats:
+def _profits(network: Network, running: Bools, point: OperatingPoint, prices: Complexes) -> Floats:
     """What each generator earns beyond its cost: at its output if it runs, and else at the best of a few."""
     generators, costs, segments = network.generators, network.polynomials, network.segments
-    units, running = network.controls.of_kind(Kind.UNIT), np.ones(len(generators), bool)
-    running[network.controls.element[units]] = settings[units] == 1
+    idle = without_output(network, np.ones(len(generators), bool)).polynomials.constant
     price = np.r_[prices.real[generators.bus], prices.imag[generators.bus]]
 
     def earned(outputs: Floats) -> Floats:
-        profit = (price - costs.quadratic * outputs - costs.linear) * outputs - costs.constant
+        profit = (price - costs.quadratic * outputs - costs.linear) * outputs - (costs.constant - idle)
         profit[np.unique(segments.output)] -= segments.heights(outputs)
         return profit
 

@@ -9,6 +9,7 @@ from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.frozen import Table
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.nlp.controls.gains import gains
+from sbb_lrqc.nlp.controls.trials import settings_of
 from sbb_lrqc.nlp.solve import Candidate
 
 WORTHWHILE = 1e-6  # the least gain, as a share of the cost
@@ -32,8 +33,7 @@ class Moves(Table):
 
 def promising_moves(network: Network, found: Candidate) -> Moves:
     """The single steps that gain at its prices, the reversal of each change, and swaps, by falling gain."""
-    controls, settings = network.controls, found.point.settings
-    assert settings is not None
+    controls, settings = network.controls, settings_of(found)
     gain, place = gains(network, found.point), np.arange(controls.choices.shape[1])
     changed, now = settings != controls.given, abs(controls.choices - settings[:, None]).argmin(axis=1)
 
@@ -49,6 +49,9 @@ def promising_moves(network: Network, found: Candidate) -> Moves:
         steps, swaps = steps.where(changed[steps.control]), swaps.where(swaps.gain > 0)
     else:  # with one branch open, it often takes a swap to open the next one instead
         swaps = swaps.where(_switches_that_meet(network, swaps.control, swaps.undone))
+    # Undoing a switch or a unit leads elsewhere, even at a loss. Undoing a step only makes room for another.
+    if network.max_changes is None:
+        reversals = reversals.where((reversals.gain > 0) | (controls.kind[reversals.control] >= Kind.SWITCH))
     moves = steps.joined(swaps).joined(reversals)
     return moves.where(np.argsort(-moves.gain, kind="stable"))
 

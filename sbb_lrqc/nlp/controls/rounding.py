@@ -4,59 +4,65 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbb_lrqc.arrays import Bools, Floats
-from sbb_lrqc.network.controls import Kind
+from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.point import OperatingPoint
+from sbb_lrqc.nlp.controls.slack import repaired
 from sbb_lrqc.nlp.controls.solve import solve_at
-from sbb_lrqc.nlp.controls.trials import Trials
+from sbb_lrqc.nlp.controls.trials import Trials, settings_of
 from sbb_lrqc.nlp.solve import Candidate
 
-ROUNDS = 4
+SETTLED = 1e-3  # of a step: Ipopt stops about this near to a limit
 
 
-def round_steps(trials: Trials, settings: Floats, start: OperatingPoint) -> None:
-    """Switches and units stay at `settings`. Each round fixes the steps that are nearest to a choice."""
+def round_steps(trials: Trials, settings: Floats, start: OperatingPoint) -> float | None:
+    """Switches and units stay at `settings`. It returns the cost without steps, if it found one."""
     controls = trials.network.controls
     loose = (controls.count > 1) & np.isin(controls.kind, [Kind.TAP, Kind.SHIFT, Kind.SHUNT])
-    relaxed = _relaxed(trials, loose, settings, start) if loose.any() else None
-    if relaxed and trials.network.max_changes is not None:
-        loose, wanted = _within_max_changes(trials, loose, _settings(relaxed))
-        relaxed = _relaxed(trials, loose, wanted, relaxed.point) if loose.any() else None
-    for left in range(ROUNDS, 0, -1):
-        if relaxed is None or (trials.best and relaxed.cost >= trials.best.cost):
-            return
-        wanted = _settings(relaxed)
-        rounded = controls.nearest(wanted)
-        away = abs(rounded - wanted) * (controls.count - 1) / np.where(loose, controls.upper - controls.lower, 1.0)
-        undecided = np.flatnonzero(loose & (away > 1e-3))
-        if left == 1 or len(undecided) <= 1:
-            trials.solve(rounded, relaxed.point)
-            return
-        loose = np.zeros(len(controls), bool)
-        loose[undecided[np.argsort(away[undecided], kind="stable")[len(undecided) // 2 :]]] = True
-        point, relaxed = relaxed.point, _relaxed(trials, loose, np.where(loose, wanted, rounded), relaxed.point)
+    stepless = _solved(trials, loose, settings, start) if loose.any() else None
+    if stepless is None:
+        return None
+    held = _held_as_given(controls, loose, settings_of(stepless), trials.network.max_changes)
+    loose, wanted = loose & ~held, np.where(held, controls.given, settings_of(stepless))
+    found = _solved(trials, loose, wanted, stepless.point) if held.any() else stepless
+    # Each round fixes those that are at a choice and half of the others, and lets the rest make up for it.
+    while found and (trials.best is None or found.cost < trials.best.cost):
+        undecided = _between_steps(controls, loose, settings_of(found))
+        if len(undecided) <= 1:
+            rounded = controls.nearest(settings_of(found))
+            if trials.is_new(rounded) and not trials.solve(rounded, found.point):
+                trials.keep(repaired(trials.network, rounded, found.point, trials.budget))
+            break
+        loose = np.isin(np.arange(len(controls)), undecided[: len(undecided) // 2])
+        found = _solved(trials, loose, settings_of(found), found.point, repair=True)
+    return stepless.cost
 
 
-def _relaxed(trials: Trials, loose: Bools, settings: Floats, start: OperatingPoint) -> Candidate | None:
-    """A point of the network in which the `loose` controls have no steps."""
-    controls = replace(trials.network.controls, count=np.where(loose, 0, trials.network.controls.count))
-    return solve_at(replace(trials.network, controls=controls, max_changes=None), settings, start, trials.budget)
+def _solved(
+    trials: Trials, loose: Bools, settings: Floats, start: OperatingPoint, repair: bool = False
+) -> Candidate | None:
+    """A point of the network in which the `loose` controls have no steps. The others go to their nearest."""
+    network, budget = trials.network, trials.budget
+    network = replace(network, controls=replace(network.controls, count=np.where(loose, 0, network.controls.count)))
+    found = solve_at(network, settings, start, budget, iterations=2 * trials.iterations)
+    return repaired(network, settings, start, budget) if found is None and repair else found
 
 
-def _within_max_changes(trials: Trials, loose: Bools, wanted: Floats) -> tuple[Bools, Floats]:
-    """As many loose controls as may change, and settings with the others as given. Those that moved most stay."""
-    controls, most = trials.network.controls, trials.network.max_changes
-    assert most is not None
-    forced = loose & (controls.nearest(controls.given) != controls.given)
-    optional = np.flatnonzero(loose & ~forced)
-    room = most - controls.changes(np.where(loose & ~forced, controls.given, controls.nearest(wanted)))
-    moved = abs(wanted - controls.given)[optional]
-    held = optional[np.argsort(-moved, kind="stable")[max(room, 0) :]]
-    loose, wanted = loose.copy(), wanted.copy()
-    loose[held], wanted[held] = False, controls.given[held]
-    return loose, wanted
+def _between_steps(controls: Controls, loose: Bools, wanted: Floats) -> Ints:
+    """The loose controls that are at no choice, the farthest from one first."""
+    at = np.flatnonzero(loose)
+    step = (controls.upper - controls.lower)[at] / (controls.count[at] - 1)
+    away = abs(controls.nearest(wanted) - wanted)[at] / step
+    order = np.argsort(-away, kind="stable")
+    return at[order[away[order] > SETTLED]]
 
 
-def _settings(found: Candidate) -> Floats:
-    assert found.point.settings is not None
-    return found.point.settings
+def _held_as_given(controls: Controls, loose: Bools, wanted: Floats, max_changes: int | None) -> Bools:
+    """The loose controls that `max_changes` leaves no room for: those that would move least."""
+    held = np.zeros(len(controls), bool)
+    if max_changes is not None:
+        optional = loose & (controls.nearest(controls.given) == controls.given)
+        room = max_changes - controls.changes(np.where(optional, controls.given, controls.nearest(wanted)))
+        by_move = np.argsort(-abs(wanted - controls.given)[optional], kind="stable")
+        held[np.flatnonzero(optional)[by_move[room:]]] = True
+    return held

@@ -1,14 +1,31 @@
-"""A network in which any bus may miss its balance, so that even infeasible settings have prices to follow."""
+"""Repairs settings that have no operating point. Once any bus may miss its balance, even they have prices to follow."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from sbb_lrqc.arrays import Floats
+from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Generators, Network, Polynomials
-from sbb_lrqc.network.point import OperatingPoint
+from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
+from sbb_lrqc.nlp.controls.solve import solve_at
+from sbb_lrqc.nlp.controls.trials import Trials, settings_of
+from sbb_lrqc.nlp.controls.walk import follow_prices
+from sbb_lrqc.nlp.solve import Candidate
 
 
-def with_slack(network: Network) -> Network:
+def repaired(network: Network, settings: Floats, start: OperatingPoint, budget: Budget) -> Candidate | None:
+    """A point at settings near these."""
+    trials = Trials(_with_slack(network), budget)
+    trials.keep(solve_at(trials.network, settings, _fitted(start, trials.network), budget))
+    follow_prices(trials, enough=FEASIBILITY_TOLERANCE)
+    best = trials.best
+    if best is None or best.cost > FEASIBILITY_TOLERANCE:
+        return None
+    return solve_at(network, settings_of(best), _fitted(best.point, network), budget)
+
+
+def _with_slack(network: Network) -> Network:
     """Each bus gains a generator that gives P and Q, and one that takes them. Their use is the only cost."""
     size, most = len(network.buses), 1 + abs(network.buses.demand).sum()
     sign = np.repeat([1.0, -1.0], size)
@@ -23,8 +40,7 @@ def with_slack(network: Network) -> Network:
     )
 
 
-def fitted(point: OperatingPoint, network: Network) -> OperatingPoint:
+def _fitted(point: OperatingPoint, network: Network) -> OperatingPoint:
     """The point with the network's number of generators. Any new ones are idle."""
-    pg, qg = (np.r_[output, np.zeros(2 * len(network.buses))] for output in (point.pg, point.qg))
-    count = len(network.generators)
-    return OperatingPoint(point.vm, point.va, pg[:count], qg[:count], settings=point.settings)
+    idle, count = np.zeros(2 * len(network.buses)), len(network.generators)
+    return OperatingPoint(point.vm, point.va, np.r_[point.pg, idle][:count], np.r_[point.qg, idle][:count])

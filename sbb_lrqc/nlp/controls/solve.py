@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.checker.couplers import is_coupler
 from sbb_lrqc.network.box import Interval
 from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
-from sbb_lrqc.network.settings import allowed, at_settings
+from sbb_lrqc.network.settings import allowed, at_settings, with_settings
 from sbb_lrqc.nlp.controls.equations import RegulatedEquations
 from sbb_lrqc.nlp.controls.islands import cannot_balance
 from sbb_lrqc.nlp.duals import limit_multipliers
@@ -52,18 +52,12 @@ def solve_at(
 
 def free_controls(network: Network, settings: Floats) -> tuple[Ints, Controls]:
     """The continuous controls that are not on an open branch, and those same ones on `at_settings`'s elements."""
-    controls, closed = network.controls, closed_branches(network, settings)
+    controls, closed = network.controls, with_settings(network, settings).closed
     on_branch, element = controls.of_kind(Kind.TAP, Kind.SHIFT), controls.element.copy()
     moving = ~controls.discrete
     moving[on_branch] &= closed[element[on_branch]]
     element[on_branch] = (np.cumsum(closed) - 1)[element[on_branch]]
     return np.flatnonzero(moving), replace(controls, element=element).where(moving)
-
-
-def closed_branches(network: Network, settings: Floats) -> Bools:
-    switches, closed = network.controls.of_kind(Kind.SWITCH), np.ones(len(network.branches), bool)
-    closed[network.controls.element[switches]] = settings[switches] == 1
-    return closed
 
 
 def regulated_problem(plain: Network, free: Controls, start: OperatingPoint) -> NonlinearProgram:

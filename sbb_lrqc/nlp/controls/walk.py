@@ -14,7 +14,7 @@ from itertools import islice
 import numpy as np
 
 from sbb_lrqc.nlp.controls.moves import Moves, promising_moves
-from sbb_lrqc.nlp.controls.trials import Trials
+from sbb_lrqc.nlp.controls.trials import Trials, settings_of
 from sbb_lrqc.nlp.solve import Candidate
 
 PROGRESS = 1e-5  # the share of the cost that a solve must save to renew the patience
@@ -52,8 +52,7 @@ def follow_prices(trials: Trials, enough: float = -np.inf) -> None:
             return
         stop, move = chosen
         name, here = stop.left.pop(move), stop.found
-        assert here.point.settings is not None
-        settings = stop.moves.applied(move, network.controls, here.point.settings)
+        settings = stop.moves.applied(move, network.controls, settings_of(here))
         if not trials.is_new(settings):
             continue
         found = trials.solve(settings, here.point)
