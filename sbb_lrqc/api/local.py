@@ -4,12 +4,11 @@ import time
 from functools import partial
 
 from sbb_lrqc.api.options import OPTIONS, SEED, STARTS, checked
-from sbb_lrqc.api.shared import CaseLike, allowed_seconds, case_fields
+from sbb_lrqc.api.shared import CaseLike, allowed_seconds, case_fields, given_cost
 from sbb_lrqc.api.signals import exit_if_terminated
 from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.nlp.controls.given import given_cost
 from sbb_lrqc.nlp.controls.improve import improve
 from sbb_lrqc.nlp.multistart import multistart
 from sbb_lrqc.nlp.solve import Candidate
