@@ -11,8 +11,12 @@ from scipy.sparse import csgraph
 
 from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.export import switches
+from sbb_lrqc.export.settings import Settings, commit
 from sbb_lrqc.network.box import Box, Interval
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.settings import without_output
 from sbb_lrqc.network.topology import Forest, Pairs, bus_pairs, spanning_forest
 
 Model = Any  # Pyomo is untyped, and its components are attributes made at run time
@@ -30,24 +34,35 @@ def ac_model(network: Network, box: Box | None = None, *, rectangular: bool = Fa
 
     The loads pd and qd, and the limits vmin, vmax, pmin, pmax, qmin, qmax, rating, current, angmin and angmax,
     are mutable Params, which the variables' bounds follow. The ends of DC line 1 are the generators "dc1_from"
-    and "dc1_to".
+    and "dc1_to", and the load that is shed at bus 7 is "shed7".
+
+    Controls add the variables of `Settings`. With switches, `box` and the Params have only the limits that last.
     """
-    pairs = bus_pairs(network)
+    pairs, switched = bus_pairs(switches.with_lasting_limits(network)), switches.switchable(network).any()
     forest, box = spanning_forest(network, pairs), box or Box.of(network, pairs)
+    linked = pairs.limited if switched else forest.linked
+    angles = switches.bus_angles(network, pairs) if switched else _bus_angles(network, forest, box)
     m = indexed_model(network, pairs)
+    settings = Settings(m, network)
     _parameters(m, m.buses, pd=network.buses.demand.real, qd=network.buses.demand.imag)
     _parameters(m, m.buses, vmin=box.vm.lower, vmax=box.vm.upper)
-    _angle_parameters(m, box.theta, (box.theta.width < 2 * np.pi) | (forest.linked & (not rectangular)))
+    _angle_parameters(m, box.theta, (box.theta.width < 2 * np.pi) | (linked & (not rectangular)))
     if rectangular:
-        _rectangular_voltages(m, network, pairs, forest, box)
-        _windings(m, network, pairs, box)
+        _rectangular_voltages(m, network, angles, box)
     else:
-        _polar_voltages(m, network, forest, box)
+        _polar_voltages(m, angles, network.buses.angle[forest.root], linked)
+    if rectangular and not switched:
+        _windings(m, network, pairs, box)
+    elif rectangular and switches.needs_bus_angles(network, pairs):
+        m.va = _variable(m.buses, angles)
+        switches.tie_bus_angles(m, pairs)
+    if switched:
+        switches.limit_closed_angles(m, network, pairs)
     _skews(m, pairs, box)
-    _generators(m, network)
-    _flows(m, network, pairs)
-    _balance(m, network)
-    _cost(m, network)
+    _generators(m, network, settings)
+    _flows(m, pairs, settings)
+    _balance(m, settings)
+    _cost(m, network, settings)
     return m
 
 
@@ -58,7 +73,8 @@ def indexed_model(network: Network, pairs: Pairs) -> Model:
     m.buses = pyo.Set(initialize=ids.tolist())
     m.dclines = pyo.Set(initialize=network.dclines.row.tolist())
     ends = [f"dc{row}_{end}" for end in ("from", "to") for row in m.dclines]
-    m.generators = pyo.Set(initialize=network.generators.row[network.units].tolist() + ends)
+    sheds = [f"shed{bus}" for bus in ids[network.generators.bus[network.sheds]]]
+    m.generators = pyo.Set(initialize=network.generators.row[network.units].tolist() + sheds + ends)
     m.branches = pyo.Set(initialize=network.branches.row.tolist())
     m.pairs = pyo.Set(initialize=list(map(tuple, np.c_[ids[pairs.source], ids[pairs.target]].tolist())), dimen=2)
     return m
@@ -86,25 +102,25 @@ def _within_range(m: Model, angle: float, i: int, j: int) -> bool:
     return True
 
 
-def _polar_voltages(m: Model, network: Network, forest: Forest, box: Box) -> None:
+def _polar_voltages(m: Model, angles: Interval, start: Floats, linked: Bools) -> None:
     m.vm = _variable(m.buses, (m.vmin.values(), m.vmax.values()), start=1.0)
-    m.va = _variable(m.buses, _bus_angles(network, forest, box), start=network.buses.angle[forest.root])
+    m.va = _variable(m.buses, angles, start)
     m.w = pyo.Expression(m.buses, rule=lambda m, i: m.vm[i] ** 2)
     m.c = pyo.Expression(m.pairs, rule=lambda m, i, j: m.vm[i] * m.vm[j] * pyo.cos(m.va[i] - m.va[j]))
     m.s = pyo.Expression(m.pairs, rule=lambda m, i, j: m.vm[i] * m.vm[j] * pyo.sin(m.va[i] - m.va[j]))
     m.angle_limit = pyo.Constraint(m.pairs)
-    linked = dict(_each(m.pairs, forest.linked))
+    is_linked = dict(_each(m.pairs, linked))
     for i, j in m.angle_pairs:
         low, theta, high = m.angmin[i, j], m.va[i] - m.va[j], m.angmax[i, j]
-        if linked[i, j]:
+        if is_linked[i, j]:
             m.angle_limit[i, j] = low, theta, high
         else:  # holds modulo 2π
             m.angle_limit[i, j] = pyo.cos(theta - (low + high) / 2) >= pyo.cos((high - low) / 2)
 
 
-def _rectangular_voltages(m: Model, network: Network, pairs: Pairs, forest: Forest, box: Box) -> None:
+def _rectangular_voltages(m: Model, network: Network, angles: Interval, box: Box) -> None:
     buses, limits = network.buses, (m.vmin, m.vmax)
-    real, imaginary = _sector([limit.values() for limit in limits], _bus_angles(network, forest, box))
+    real, imaginary = _sector([limit.values() for limit in limits], angles)
     cosine, sine = _sector([[limit[i] * limit[j] for i, j in m.pairs] for limit in limits], box.theta)
     m.vr, m.vi = _variable(m.buses, real, start=1.0), _variable(m.buses, imaginary)
     m.w = _variable(m.buses, [[v**2 for v in limit.values()] for limit in limits], start=1.0)
@@ -144,57 +160,69 @@ def _skews(m: Model, pairs: Pairs, box: Box) -> None:
             m.skew_upper[i, j] = pyo.cos(high) ** 2 * m.w[j] <= pyo.sin(high) ** 2 * m.w[i]
 
 
-def _generators(m: Model, network: Network) -> None:
+def _generators(m: Model, network: Network, settings: Settings) -> None:
     generators, couplings = network.generators, network.couplings
     _parameters(m, m.generators, **{name: getattr(generators, name) for name in ("pmin", "pmax", "qmin", "qmax")})
     m.pg = _variable(m.generators, (m.pmin.values(), m.pmax.values()))
     m.qg = _variable(m.generators, (m.qmin.values(), m.qmax.values()))
     m.couplings = pyo.ConstraintList()
-    rows = generators.row[couplings.generator]
-    for g, p, q, low, high in _each(rows, couplings.p, couplings.q, couplings.lower, couplings.upper):
-        m.couplings.add((low, p * m.pg[g] + q * m.qg[g], high))
+    keys = list(m.generators)
+    for k, p, q, low, high in _each(*couplings.named("generator p q lower upper")):
+        coupled, running = p * m.pg[keys[k]] + q * m.qg[keys[k]], settings.of(Kind.UNIT, keys[k])
+        if running is None:
+            m.couplings.add((low, coupled, high))
+            continue
+        for sign, limit in (-1, low), (1, high):
+            if np.isfinite(limit):
+                m.couplings.add(sign * coupled <= sign * limit * running)
+    if hasattr(m, "running"):
+        commit(m)
     m.dc_balance = pyo.Constraint(m.dclines)
     for row, loss0, loss1 in _each(m.dclines, network.dclines.loss0, network.dclines.loss1):
         m.dc_balance[row] = m.pg[f"dc{row}_to"] + (1 - loss1) * m.pg[f"dc{row}_from"] + loss0 == 0
 
 
-def _flows(m: Model, network: Network, pairs: Pairs) -> None:
+def _flows(m: Model, pairs: Pairs, settings: Settings) -> None:
     """S = conj(Y_own) w_near + conj(Y_mutual) (c ± js) enters each end of each branch."""
+    network = settings.neutral
     branches, ids, vmax = network.branches, network.buses.id, m.vmax
     limited = np.isfinite(branches.current)
     m.current_branches = pyo.Set(initialize=branches.row[limited].tolist())
     _parameters(m, m.current_branches, current=branches.current[limited])
     _parameters(m, m.branches, rating=branches.rating)
     yff, yft, ytf, ytt = branches.admittances
-    keys = list(m.pairs)
-    for end, near, far, own, mutual, signs in (
-        ("f", branches.source, branches.target, yff.conj(), yft.conj(), pairs.sign),
-        ("t", branches.target, branches.source, ytt.conj(), ytf.conj(), -pairs.sign),
+    keys, greatest = list(m.pairs), np.abs(settings.stiffest.branches.admittances)
+    for end, near, far, own, mutual, signs, sizes in (
+        ("f", branches.source, branches.target, yff.conj(), yft.conj(), pairs.sign, greatest[[0, 1]]),
+        ("t", branches.target, branches.source, ytt.conj(), ytf.conj(), -pairs.sign, greatest[[3, 2]]),
     ):
         most = [
             min(m.rating[row], vmax[i] * (a * vmax[i] + b * vmax[j]), key=pyo.value)  # either holds, whatever changes
-            for row, i, j, a, b in _each(m.branches, ids[near], ids[far], abs(own), abs(mutual))
+            for row, i, j, a, b in _each(m.branches, ids[near], ids[far], *sizes)
         ]
         p, q = (_add(m, f"{part}{end}", _variable(m.branches, ([-s for s in most], most))) for part in "pq")
         ampacity = _add(m, f"i{end}_limit", pyo.Constraint(m.current_branches))
         names = f"p{end}_law", f"q{end}_law", f"s{end}_limit"
         p_law, q_law, limit = (_add(m, name, pyo.Constraint(m.branches)) for name in names)
         for row, i, pair, sign, a, b in _each(m.branches, ids[near], pairs.of_branch, signs, own, mutual):
-            c, s = m.c[keys[pair]], sign * m.s[keys[pair]]
-            p_law[row] = p[row] == a.real * m.w[i] + b.real * c - b.imag * s
-            q_law[row] = q[row] == a.imag * m.w[i] + b.imag * c + b.real * s
+            w, c, s = settings.seen_by(row, end == "f", m.w[i], m.c[keys[pair]], sign * m.s[keys[pair]])
+            p_law[row] = p[row] == a.real * w + b.real * c - b.imag * s
+            q_law[row] = q[row] == a.imag * w + b.imag * c + b.real * s
             limit[row] = p[row] ** 2 + q[row] ** 2 <= m.rating[row] ** 2  # solvers never see it if that is infinite
             if row in m.current_branches:
                 ampacity[row] = p[row] ** 2 + q[row] ** 2 <= m.current[row] ** 2 * m.w[i]
 
 
-def _balance(m: Model, network: Network) -> None:
+def _balance(m: Model, settings: Settings) -> None:
+    network = settings.neutral
     buses, branches = network.buses, network.branches
     for part, output, at_source, at_target, shunt, demand in (
         ("p", m.pg, m.pf, m.pt, buses.shunt.real, m.pd),
         ("q", m.qg, m.qf, m.qt, -buses.shunt.imag, m.qd),
     ):
         surplus = [-y * m.w[i] for i, y in _each(m.buses, shunt)]
+        if part == "q" and hasattr(m, "bs"):
+            surplus = [own + settings.of(Kind.SHUNT, i, 0) * m.w[i] for i, own in _each(m.buses, surplus)]
         for g, bus in _each(m.generators, network.generators.bus):
             surplus[bus] += output[g]
         for row, source, target in _each(m.branches, branches.source, branches.target):
@@ -205,18 +233,22 @@ def _balance(m: Model, network: Network) -> None:
             balance[i] = supply == demand[i]
 
 
-def _cost(m: Model, network: Network) -> None:
+def _cost(m: Model, network: Network, settings: Settings) -> None:
     polynomials, segments = network.polynomials, network.segments
     outputs = [*m.pg.values(), *m.qg.values()]
     keys = [(part, g) for part in "pq" for g in m.generators]
+    running = [settings.of(Kind.UNIT, g, 1) for _, g in keys]
     m.piecewise = pyo.Set(initialize=[keys[k] for k in np.unique(segments.output)], dimen=2)
     m.piecewise_cost = pyo.Var(m.piecewise, initialize=0.0)
     m.segments = pyo.ConstraintList()
     for k, slope, intercept in _each(segments.output, segments.slope, segments.intercept):
-        m.segments.add(m.piecewise_cost[keys[k]] >= slope * outputs[k] + intercept)
+        m.segments.add(m.piecewise_cost[keys[k]] >= slope * outputs[k] + intercept * running[k])
     terms = [a * x**2 for x, a in _each(outputs, polynomials.quadratic) if a]
     terms += [b * x for x, b in _each(outputs, polynomials.linear) if b]
-    m.cost = pyo.Objective(expr=sum([*terms, *m.piecewise_cost.values()], float(polynomials.constant.sum())))
+    optional = np.array([settings.of(Kind.UNIT, g) is not None for g in m.generators], bool)
+    lasting = without_output(network, optional).polynomials.constant
+    terms += [fixed * on for on, fixed in _each(running, polynomials.constant - lasting) if fixed]
+    m.cost = pyo.Objective(expr=sum([*terms, *m.piecewise_cost.values()], float(lasting.sum())))
 
 
 def _windings(m: Model, network: Network, pairs: Pairs, box: Box) -> None:
@@ -264,6 +296,7 @@ def _angle_reach(network: Network, pairs: Pairs, box: Box) -> Floats:
     reach = np.maximum(-box.theta.lower, box.theta.upper)
     peak = abs(yft) * vmin[branches.source] * vmin[branches.target]
     idle = abs(np.angle(-yft * yff.conj()))
+    peak[network.controls.element[network.controls.of_kind(Kind.TAP, Kind.SHIFT)]] = 0.0  # both would move
     held = np.flatnonzero((branches.rating < peak) & (reach[pairs.of_branch] + idle <= np.pi))
     np.minimum.at(reach, pairs.of_branch[held], idle[held] + np.arcsin(branches.rating[held] / peak[held]))
     return reach

@@ -46,6 +46,10 @@ def worst_residual(m, network, point):
     values["piecewise_cost"] = [lines[segments.output == k].max() for k in np.unique(segments.output)]
     va = dict(zip(m.buses, point.va, strict=True))
     values["theta"] = [va[i] - va[j] for i, j in getattr(m, "theta", [])]
+    return worst_residual_at(m, values)
+
+
+def worst_residual_at(m, values):
     for variable in m.component_objects(pyo.Var):
         for entry, value in zip(variable.values(), values.get(variable.name, []), strict=True):
             entry.set_value(float(value), skip_validation=True)
