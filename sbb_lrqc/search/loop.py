@@ -10,7 +10,7 @@ from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.search.active import ActiveNode
 from sbb_lrqc.search.branching import Split
 from sbb_lrqc.search.evaluation import Evaluation
-from sbb_lrqc.search.heuristics import FlatStart, Heuristics
+from sbb_lrqc.search.heuristics import FlatStart, Heuristics, Improve
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
@@ -113,17 +113,21 @@ class Search:
                 continue
             if task is None:
                 return
-            # Every task has a limit of its own, far above its usual time, so that a hung one is noticed.
-            seconds = min(self._limits.seconds - self.seconds, 30.0 + 0.25 * self.problem.layout.box.pairs)
-            if self._heuristics.starting and self._executor.capacity == 1:
-                seconds = min(seconds, self._limits.seconds / 2)  # the first bound and the first point share the time
             sent = replace(task, certified=True) if self.journal and isinstance(task, Relax | Tighten) else task
-            self._running[self._executor.submit(sent, seconds)] = task, owner
+            self._running[self._executor.submit(sent, self._seconds_for(task))] = task, owner
+
+    def _seconds_for(self, task: Task) -> float:
+        """Every task has a limit of its own, far above its usual time, so that a hung one is noticed."""
+        own = task.seconds if isinstance(task, Improve) else 30.0 + 0.25 * self.problem.layout.box.pairs
+        if self._heuristics.starting and self._executor.capacity == 1:
+            own = min(own, self._limits.seconds / 2)  # the first bound and the first point share the time
+        return min(own, self._limits.seconds - self.seconds)
 
     def _next_task(self) -> tuple[Task | None, Evaluation | None]:
         """Work that is sure to be needed comes first: a second task on one node may turn out wasted."""
         # The first relaxation goes before Ipopt, which is slow to fail on a case that it proves infeasible at once.
-        if self.tree.nodes > self._first_node and (local := self._heuristics.next_task()) is not None:
+        begun = self.tree.nodes > self._first_node
+        if begun and (local := self._heuristics.next_task(self.tree.incumbent, self.usage.worker_seconds)):
             return local, None
         self._active.sort(key=lambda each: each.node.bound)
         if all(each.node.running for each in self._active):
@@ -152,7 +156,7 @@ class Search:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
             improved = self.tree.offer(value)
-            self._heuristics.finished(improved, self.tree.incumbent)
+            self._heuristics.finished(improved, outcome.seconds)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
             if self.journal and value and isinstance(task, Relax | Tighten):

@@ -5,7 +5,7 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.search.heuristics import RandomStart
+from sbb_lrqc.search.heuristics import RandomStart, Turns
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import Relax, Tighten
@@ -57,3 +57,12 @@ def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
 
     rng = np.random.default_rng(0)
     assert rise(order[:10]) > 2 * max(rise(rng.choice(order, 10, replace=False)) for _ in range(10))
+
+
+def test_the_local_search_over_settings_takes_turns_with_the_tree():
+    turns = Turns(wanted=True)
+    assert turns.is_due(0.0)
+    turns.ended(turns.length)  # cut short
+    assert turns.length == 2 and not turns.is_due(1.9) and turns.is_due(2.0)
+    turns.ended(1.5)
+    assert turns.length == 2 and not turns.is_due(100.0)
