@@ -167,14 +167,14 @@ class Evaluation:
             return
         if task.form.stars != strengthening.working.stars:  # it began before the stars were adopted
             return
-        self._ranking.age(relaxed.guide)
+        self._ranking.shrink(relaxed.guide)
         self.relaxed = relaxed
         if relaxed.iterate and node.problem.slow_start:
             self._probing.relaxed(node.gap)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.
         modelled = (strengthening.neighbourhood or node.box.buses) / node.box.buses
         length = len(node.box.axes) * modelled * (1 if node.stored.depth else 2)
-        if self._rounds.stalled(node.tree.cutoff - relaxed.bound, length):
+        if self._rounds.stalled(length):
             self._stalled |= not strengthening.escalate(relaxed, node.tree.cutoff)
 
     def _stronger_if_due(self) -> Formulation | None:
@@ -205,8 +205,11 @@ class Evaluation:
         return Tighten(box, relaxed.duals.form, targets, cutoff, near, prices, relaxed.iterate)
 
     def _settings_to_rule_out(self, relaxed: Relaxed, undecided: Ints) -> Tighten:
-        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff."""
-        box = self.node.box
+        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff.
+
+        It is asked of the box that was relaxed, whose program is built already.
+        """
+        box = relaxed.duals.box
         chosen = undecided[np.argsort(-relaxed.settings.errors[undecided], kind="stable")[: self._batch]]
         side = np.where(relaxed.settings.values[chosen] > 0.5, 1, -1)
         targets = Targets(box.axes.index(SETTING, chosen), side, np.zeros(len(chosen)), np.full(len(chosen), 0.01))
