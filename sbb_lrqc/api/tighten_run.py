@@ -25,6 +25,7 @@ from sbb_lrqc.workers.executor import Executor, Outcome
 
 # A local solution is only feasible to a tolerance, so the exact points beside it may cost a little more.
 LOCAL_MARGIN = 1e-6
+START_ACCURACY = 1e-4  # from the bound's own, closer solution, low-rank solves take over a quarter longer
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ class Run:
             self._batches.run([(Bound(sweep.box, self._upper), self._take_bound)])
             if self._batches.stopped:
                 return
-        else:  # a task ran out of its own time
+        else:  # a task ran out of its own time, or the start of low-rank solves was lost
             sweep.whole, sweep.open[:] = False, False
             return
         state.box, state.moving = state.box if sweep.box.empty else sweep.box, sweep.moved
@@ -107,15 +108,19 @@ class Run:
 
     def _solution(self) -> Answer | None:
         """What all tasks of a round share: the start of low-rank solves, or the prices of a neighbourhood."""
-        priced = self._neighbourhood is not None and self._state.cutoff < math.inf
-        if not (priced or (self._relaxations.low_rank and self._neighbourhood is None)):
+        state, relaxations = self._state, self._relaxations
+        near = self._upper if len(state.rounds) > 1 else None  # as for its bound, so a resumed run gets the same duals
+        if self._neighbourhood is None:
+            return self._solved(Bound(state.box, near, accuracy=START_ACCURACY)) if relaxations.low_rank else None
+        if state.cutoff == math.inf:
             return None
-        divisible = priced and not self._relaxations.chosen_divides
-        if self._relaxed and not divisible:
+        if self._relaxed and relaxations.chosen_divides:
             return self._relaxed
+        return self._solved(Bound(state.box, near, divisible=True))
+
+    def _solved(self, task: Bound) -> Answer | None:
         outcomes: list[Outcome] = []
-        near = self._upper if len(self._state.rounds) > 1 else None  # as it was, so a resumed run gets the same duals
-        self._batches.run([(Bound(self._state.box, near, divisible), outcomes.append)])
+        self._batches.run([(task, outcomes.append)])
         return outcomes[0].value if outcomes else None
 
     def _jobs(self, solution: Answer | None) -> Iterator[Job]:

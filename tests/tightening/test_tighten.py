@@ -116,7 +116,7 @@ def test_a_point_that_misses_the_equations_skips_nothing():
     assert np.isfinite(timely.reached).all() and timely.done.all()
 
 
-def test_low_rank_minimises_the_cost_once_a_round(monkeypatch):
+def test_low_rank_finds_one_start_a_round_for_all_its_tasks(monkeypatch):
     solve, boxes = Relaxation.solve, []
 
     def counted(relaxation, *arguments, **keywords):
@@ -126,7 +126,7 @@ def test_low_rank_minimises_the_cost_once_a_round(monkeypatch):
     monkeypatch.setattr(region, "MOST_STAR_WORK", -1)
     monkeypatch.setattr(Relaxation, "solve", counted)
     result = sbb_lrqc.tighten("case5_pjm", relaxation="sdp-cuts", rounds=2, cutoff="local", workers=2)
-    assert len(boxes) == len(set(boxes)) == len(result.rounds) == 3
+    assert len(result.rounds) == 3 and len(boxes) == 3 + 2  # a bound for each row, and a start for each round
 
 
 def test_progress_counts_the_limits_and_the_time_left(monkeypatch):

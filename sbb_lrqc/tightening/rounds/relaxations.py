@@ -12,7 +12,7 @@ from sbb_lrqc.nlp.starts import flat_start
 from sbb_lrqc.relaxations.catalogue import BLOCKS
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.region import Region, with_every_star
-from sbb_lrqc.relaxations.relaxation import Relaxation
+from sbb_lrqc.relaxations.relaxation import ACCURACY, Relaxation
 
 
 class Relaxations:
@@ -58,7 +58,8 @@ class Bound:
     box: Box
     near: float | None  # a cost close to the answer
     divisible: bool = False  # over that relaxation, and not the chosen one
+    accuracy: float = ACCURACY
 
     def __call__(self, relaxations: Relaxations, budget: Budget) -> Answer:
         relaxation = (relaxations.divisible if self.divisible else relaxations.chosen)(self.box)
-        return relaxation.solve(budget, self.near, start=flat_start(relaxations.layout.network))
+        return relaxation.solve(budget, self.near, self.accuracy, start=flat_start(relaxations.layout.network))
