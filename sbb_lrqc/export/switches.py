@@ -84,7 +84,7 @@ def _limits(network: Network) -> Interval:
 
 def _reach(network: Network, pairs: Pairs) -> Floats:
     """The greatest |θ| of each pair at any setting that limits it, or 0."""
-    reach = pairs.limited * np.maximum(-pairs.lower, pairs.upper)
+    reach = np.where(pairs.limited, np.maximum(-pairs.lower, pairs.upper), 0.0)
     own = abs(np.array(_limits(network))).max(axis=0) * _limited(network)
     np.maximum.at(reach, pairs.of_branch, own * ~pairs.limited[pairs.of_branch])
     return reach

@@ -6,23 +6,45 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Generators, Network, Polynomials
-from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint
+from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE, OperatingPoint, residuals
+from sbb_lrqc.network.settings import allowed, at_settings, with_settings
 from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.controls.trials import Trials, settings_of
 from sbb_lrqc.nlp.controls.walk import follow_prices
+from sbb_lrqc.nlp.elastic import nearest_point
 from sbb_lrqc.nlp.solve import Candidate
 
 
 def repaired(network: Network, settings: Floats, start: OperatingPoint, budget: Budget) -> Candidate | None:
     """A point at settings near these."""
-    trials = Trials(_with_slack(network), budget)
-    trials.keep(solve_at(trials.network, settings, _fitted(start, trials.network), budget))
+    loose = _with_slack(network)
+    trials, start = Trials(loose, budget), _fitted(start, loose)
+    while not trials.keep(solve_at(loose, settings, start, budget)):
+        if (opened := _without_worst_branch(loose, settings, budget)) is None:
+            return None
+        settings = opened
     follow_prices(trials, enough=FEASIBILITY_TOLERANCE)
     best = trials.best
     if best is None or best.cost > FEASIBILITY_TOLERANCE:
         return None
     return solve_at(network, settings_of(best), _fitted(best.point, network), budget)
+
+
+def _without_worst_branch(loose: Network, settings: Floats, budget: Budget) -> Floats | None:
+    """Opens the branch that is farthest beyond limits which no injection can meet, if there is one that may open."""
+    controls = loose.controls
+    switches = np.flatnonzero((controls.kind == Kind.SWITCH) & (settings > controls.lower))
+    nearest = nearest_point(loose, settings, budget, loosen=True, shed=False) if len(switches) else None
+    if nearest is None:
+        return None
+    beyond, excess = residuals(at_settings(loose, settings), nearest[0]), np.zeros(len(loose.branches))
+    limits = "rating", "current", "angmin", "angmax"
+    excess[with_settings(loose, settings).closed] = np.max([beyond[limit] for limit in limits], axis=0)
+    worst, opened = switches[excess[controls.element[switches]].argmax()], settings.copy()
+    opened[worst] = 0
+    return opened if excess[controls.element[worst]] > FEASIBILITY_TOLERANCE and allowed(loose, opened) else None
 
 
 def _with_slack(network: Network) -> Network:

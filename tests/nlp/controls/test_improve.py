@@ -12,6 +12,7 @@ from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.nlp.controls import trials
 from sbb_lrqc.nlp.controls.gains import gains
 from sbb_lrqc.nlp.controls.improve import improve
+from sbb_lrqc.nlp.controls.rounding import round_steps
 from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.diagnose import infeasibility_hint
 from sbb_lrqc.nlp.solve import first_point
@@ -114,6 +115,23 @@ def test_an_infeasible_case_is_repaired_if_it_may_be():
     assert first_point(network, Budget()) is None
     assert improve(network, None, Budget()).point.settings.tolist() == [1, 0, 1]
     assert improve(replace(network, max_changes=0), None, Budget()) is None
+
+
+def test_a_branch_whose_charging_exceeds_its_rating_is_opened():
+    case = triangle(2)
+    case["branch"][2, 4] = 0.2
+    assert improve(load(case, controls="switching"), None, Budget()).point.settings.tolist() == [1, 1, 0]
+
+
+def test_rounding_that_leaves_no_point_is_repaired():
+    """Only a tap from 0.992 to 1.04 holds bus 2 in its range. The cheapest, 0.992, is nearest to the choice 0.99."""
+    case = small_case([0, 0, 50], [(1, 200, 100, 0.02, 12)], [(1, 2, 0.001j, {}), (2, 3, LINE, {})])
+    case["bus"][:, 11:13] = (1, 1), (1.008, 0.96), (1.1, 0.9)
+    network = controlled(load(case), (Kind.TAP, 0, [0.99, 1.03]))
+    attempts = trials.Trials(network, Budget())
+    round_steps(attempts, np.array([0.99]), flat_start(network))
+    assert not attempts.is_new(np.array([0.99]))
+    assert attempts.best.point.settings.tolist() == [1.03]
 
 
 def test_local_gives_better_settings_and_the_cost_as_given():
