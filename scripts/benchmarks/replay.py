@@ -8,11 +8,14 @@ time, and a fixed cost for Ray's handling of each task, pass on the same clock. 
 """
 
 import heapq
+import math
 import time
+from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 
 import sbb_lrqc
+from sbb_lrqc.api.start import Start
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.relaxations.options import RelaxationOptions
@@ -72,20 +75,27 @@ def main() -> None:
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 256], help="the first is the baseline")
     parser.add_argument("--handling", type=float, default=0.0011, help="seconds of Ray's for each task")
     parser.add_argument("--controls", metavar="KIND,...")
+    parser.add_argument("--start", help="a result or a solved case, which every run has as its first point")
+    parser.add_argument("--seconds", type=float, default=math.inf, help="stops the baseline; the rest go to its gap")
     args = parser.parse_args()
-    print_table(_lines(sbb_lrqc.load(args.case, controls=args.controls or ()), args.gap, args.workers, args.handling))
+    print_table(_lines(sbb_lrqc.load(args.case, controls=args.controls), args))
 
 
-def _lines(network: Network, gap: float, counts: list[int], handling: float) -> Iterator[Line]:
-    options, baseline = RelaxationOptions("lrqc-helix", cliques=True), None
-    for workers in counts:
+def _lines(network: Network, args: Namespace) -> Iterator[Line]:
+    options, baseline, reached = RelaxationOptions("lrqc-helix", cliques=True), None, -math.inf
+    first_point = Start.read(network, args.start).descend(network, Budget())
+    for workers in args.workers:
         problem = Problem(network, options)
-        executor = Simulated([Problem(network, options) for _ in range(workers)], handling)
-        search = Search(problem, Tree.planted(problem.box, gap), executor, Limits(), tightening=True)
-        search.run(lambda _: None)
-        baseline = baseline or search.seconds * workers
+        executor = Simulated([Problem(network, options) for _ in range(workers)], args.handling)
+        tree = Tree.planted(problem.box, args.gap)
+        tree.offer(first_point)
+        search = _run(problem, tree, executor, math.inf if baseline else args.seconds, reached)
+        if baseline is None:
+            baseline, reached = search.seconds * workers, max(_gap(search), args.gap)
         yield {
             "Workers": str(workers),
+            "Gap": f"{_gap(search):.4%}",
+            "Nodes": str(tree.nodes),
             "Simulated s": f"{search.seconds:.1f}",
             "Speed-up": f"{baseline / search.seconds:.1f}",
             "Efficiency": f"{baseline / (workers * search.seconds):.0%}",
@@ -93,6 +103,20 @@ def _lines(network: Network, gap: float, counts: list[int], handling: float) -> 
             "Tasks": str(executor.tasks),
             "Driver ms a task": f"{1e3 * executor.driver_seconds / executor.tasks:.2f}",
         }
+
+
+def _run(problem: Problem, tree: Tree, executor: Simulated, seconds: float, gap: float) -> Search:
+    def far_enough() -> bool:
+        return _gap(search) <= gap or search.seconds >= seconds
+
+    search = Search(problem, tree, executor, Limits(interrupted=far_enough), tightening=True)
+    search.run(lambda _: None)
+    return search
+
+
+def _gap(search: Search) -> float:
+    upper = search.tree.upper_bound
+    return (upper - search.lower_bound) / abs(upper) if upper < math.inf else math.inf
 
 
 if __name__ == "__main__":
