@@ -3,9 +3,7 @@
 import pytest
 
 # The start of each test's id. Every folder has some.
-QUICK = (
-    "tests/api/test_bound.py",
-)
+QUICK = ("tests/api/test_bound.py",)
 
 
 def pytest_collection_modifyitems(items):

@@ -156,5 +156,5 @@ def _cuts(network: Network, known: Values) -> Complexes:
     """In MVA, for each shed: what brings its bus's load down to the start's."""
     bus, most = network.generators.bus[network.sheds], network.generators.pmax[network.sheds] * network.base_mva
     served = np.array([known.get(("bus", number, "pd"), np.inf) for number in network.buses.id[bus].tolist()])
-    share = np.divide((most - served).clip(0, most), most, out=np.zeros(len(bus)), where=most > 0)
+    share = (most - served).clip(0, most) / most
     return share * network.buses.demand[bus] * network.base_mva

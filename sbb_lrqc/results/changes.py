@@ -81,8 +81,7 @@ def _of_settings(network: Network, settings: Floats | None) -> list[Change]:
 
 def _of_load(network: Network, point: OperatingPoint) -> list[Change]:
     sheds = network.sheds
-    loaded = network.generators.pmax[sheds] > 0
-    bus, cut = network.generators.bus[sheds][loaded], (point.pg + 1j * point.qg)[sheds][loaded]
+    bus, cut = network.generators.bus[sheds], (point.pg + 1j * point.qg)[sheds]
     load = network.buses.demand[bus]
     share = (cut / load).real  # the nearest cut that has exactly the load's power factor
     negligible = min(SMALLEST_CUT, (FEASIBILITY_TOLERANCE - max_violation(network, point)) / 2) / abs(load)

@@ -17,7 +17,7 @@ from sbb_lrqc.formats.tables.currents import gather_current_limits
 from sbb_lrqc.formats.tables.edit import edited
 from sbb_lrqc.formats.tables.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
 from sbb_lrqc.formats.tables.freedom import Freedom, without_freedom
-from sbb_lrqc.formats.tables.shedding import with_lasting_constant, with_shedding
+from sbb_lrqc.formats.tables.shedding import with_shedding
 from sbb_lrqc.formats.tables.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.formats.writing import tightened
 from sbb_lrqc.network.controls import Controls, Kind
@@ -137,7 +137,7 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
 
     network = Network(case.name, base, buses, generators, branches, *costs, couplings, dclines, objective, flow_limit)
     network = replace(network, controls=controls, max_changes=freedom.max_changes)
-    network = with_lasting_constant(network if freedom.shed is None else with_shedding(network, freedom.shed))
+    network = network if freedom.shed is None else with_shedding(network, freedom.shed)
     case, changes = tightened.checked(case, network)
     source = case.with_fields(ignored=tuple(ignored) or None).fields
     assumptions = (

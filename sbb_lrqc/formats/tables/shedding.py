@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Ints
-from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Couplings, Generators, Network, Polynomials
 
 
@@ -16,16 +15,6 @@ def with_shedding(network: Network, price: float) -> Network:
     # The losses are counted from the whole demand, so what is cut must be given back.
     slope = (price + (network.objective == "losses")) * network.base_mva
     return _with_sheds(network, loaded, demand[loaded], slope)
-
-
-def with_lasting_constant(network: Network) -> Network:
-    """The losses' constant term lies on the first generator. If that may be off, a shed of no load takes it over."""
-    controls = network.controls
-    if network.objective != "losses" or 0 not in controls.element[controls.of_kind(Kind.UNIT)]:
-        return network
-    network = _with_sheds(network, np.zeros(1, int), np.zeros(1, complex), 0.0)
-    constant = np.roll(network.polynomials.constant, network.sheds.stop - 1)
-    return replace(network, polynomials=replace(network.polynomials, constant=constant))
 
 
 def _with_sheds(network: Network, bus: Ints, load: Complexes, slope: float) -> Network:
