@@ -54,7 +54,7 @@ def given_cost(network: Network, budget: Budget) -> float | None:
         return None
     unchanged = changed_network(network, ()) if network.editor else at_settings(network, None)
     found = solve_local(unchanged, flat_start(unchanged), budget)
-    return found and found.cost
+    return found.cost if found else None
 
 
 def case_fields(network: Network, best: Candidate | None) -> dict[str, Any]:

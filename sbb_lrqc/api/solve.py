@@ -154,5 +154,5 @@ def _gap_share(search: Search) -> list[float]:
     layout = search.problem.layout
     pair = layout.pairs.of_branch
     errors = np.zeros(len(pair)) if search.latest is None else search.latest.errors[pair] / np.bincount(pair)[pair]
-    errors = np.bincount(layout.stage.frame.owners, errors, len(layout.network.branches))
-    return (errors / (errors.sum() or 1.0)).tolist()
+    totals = np.bincount(layout.stage.frame.owners, errors, len(layout.network.branches))
+    return (totals / (totals.sum() or 1.0)).tolist()
