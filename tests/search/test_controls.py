@@ -67,7 +67,8 @@ def test_the_best_settings_survive_every_split_and_every_probe(seed):
     places = (network.controls.choices == settings[:, None]).argmax(axis=1)
     tree = Tree.planted(problem.box, 1e-6)
     known = first_point(at_settings(network, settings), Budget())
-    tree.incumbent, tree.offer = replace(known, cost=best * (1 + 1e-4)), lambda candidate: False
+    point = replace(known.point, settings=settings)
+    tree.incumbent, tree.offer = replace(known, point=point, cost=best * (1 + 1e-4)), lambda candidate: False
 
     def watch(search):
         ranges = [(node.bound, node.box(problem.box)[SETTING]) for node in search.open_nodes()]
