@@ -62,6 +62,17 @@ def island_labels(size: int, source: Ints, target: Ints) -> Ints:
     return csgraph.connected_components(graph, directed=False)[1]
 
 
+def two_core(size: int, source: Ints, target: Ints) -> Bools:
+    """The buses that are left once every spur is cut back: those on loops, and on the paths between loops."""
+    ends = np.unique(np.sort([source, target], axis=0), axis=1)  # parallel branches make no loop
+    while True:
+        degree = np.bincount(ends.ravel(), minlength=size)
+        spurs = (degree[ends] == 1).any(axis=0)
+        if not spurs.any():
+            return degree > 0
+        ends = ends[:, ~spurs]
+
+
 def island_count(network: Network) -> int:
     """How many parts the branches and DC lines leave the network in."""
     branches, dclines, at = network.branches, network.dclines, network.generators.bus

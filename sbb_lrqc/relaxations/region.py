@@ -11,6 +11,7 @@ from sbb_lrqc.arrays import Bools, Ints
 from sbb_lrqc.network.cliques import maximal
 from sbb_lrqc.network.coordinates import Element
 from sbb_lrqc.network.stages.stage import Stage
+from sbb_lrqc.network.topology import two_core
 from sbb_lrqc.relaxations.layout import Layout
 
 MOST_STAR_WORK = 1e5  # Σ size⁴ of the cliques that hold every star, beyond which a low-rank solve is quicker
@@ -54,6 +55,8 @@ class Region:
         balanced = inside.copy()
         balanced[branches.source[~kept]] = balanced[branches.target[~kept]] = False
         cliques = layout.cliques.members if inside.all() else _parts_inside(layout.cliques.members, inside)
+        if len(stage.switches.control):  # a clique only adds to the pairs' cones where closed branches form loops
+            cliques = [part for part in _parts_inside(cliques, two_core(len(inside), *stage.joined)) if len(part) > 2]
         return cls(
             stage=stage,
             inside=inside,

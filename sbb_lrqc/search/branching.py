@@ -15,6 +15,7 @@ from sbb_lrqc.tightening.ranking import room, shares
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
 MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
+BY_LOOPS = 0.003  # of the gap. Ten times more loses on case162_ieee_dtc__api, and ten times less on case57_ieee
 
 
 class Split(NamedTuple):
@@ -66,10 +67,14 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     )
 
 
-def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts, among: Ints) -> Split:
-    """Of these undecided controls, the one whose error promises the greatest gain."""
+def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts, among: Ints, gains: Floats) -> Split:
+    """Of these undecided controls, the one with the greatest product of its two `gains`, as shares of the gap.
+
+    Those miss what a closed branch adds by completing a loop. Its error, weighed by past gains, stands in for that.
+    """
     places = box.axes.index(SETTING, among)
-    score = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
+    by_error = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
+    score = (gains[:, among].clip(max=1) + BY_LOOPS * by_error / by_error.max()).prod(axis=0)
     return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
 
 

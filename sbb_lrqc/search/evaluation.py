@@ -14,6 +14,7 @@ from sbb_lrqc.search.active import ActiveNode, Handler
 from sbb_lrqc.search.branching import Split, choose_setting, choose_split, mixed_angle
 from sbb_lrqc.search.probing import Inheritance, Probing
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
+from sbb_lrqc.search.reliability import SettingGains, TrySettings, dearest_settings
 from sbb_lrqc.search.stalling import Rounds
 from sbb_lrqc.search.strengthening import Strengthening
 from sbb_lrqc.search.tasks import NodeTask, Probe, Relax, Relaxed, Tighten
@@ -27,8 +28,8 @@ WAIT = None  # what a step yields while it has no task to give
 
 
 class Evaluation:
-    def __init__(self, node: ActiveNode, tightening: bool) -> None:
-        self.node = node
+    def __init__(self, node: ActiveNode, tightening: bool, gains: SettingGains) -> None:
+        self.node, self._gains = node, gains
         self.relaxed: Relaxed | None = None  # the latest working relaxation, which guides tightening
         self.split: Split | None = None  # once it is chosen, unless the box is too small
         self.starts: list[Iterate | None] = [None, None]  # for the halves of the split
@@ -54,14 +55,7 @@ class Evaluation:
 
         # 2. While a switch or a unit is undecided, the relaxation is too loose for tightening to pay.
         if len(undecided := node.stage.undecided(Kind.SWITCH, Kind.UNIT)):
-            first = yield from self._solved(replace(strengthening.working, stars=False))
-            while not self._batch:
-                yield WAIT
-            if not self._stalled:
-                yield node.start(self._settings_to_rule_out(first, undecided), then=lambda *_: None)
-            while node.running:
-                yield WAIT
-            self.split = choose_setting(node.problem.layout, node.box, first, node.tree.costs, undecided)
+            self.split = yield from self._branch_on_settings(undecided)
             self._stalled = self._concluded = True
             return
 
@@ -204,17 +198,6 @@ class Evaluation:
         prices = relaxed.duals if near and cutoff < math.inf else None
         return Tighten(box, relaxed.duals.form, targets, cutoff, near, prices, relaxed.iterate)
 
-    def _settings_to_rule_out(self, relaxed: Relaxed, undecided: Ints) -> Tighten:
-        """Whether the setting that each of the busiest controls leans away from can cost less than the cutoff.
-
-        It is asked of the box that was relaxed, whose program is built already.
-        """
-        box = relaxed.duals.box
-        chosen = undecided[np.argsort(-relaxed.settings.errors[undecided], kind="stable")[: self._batch]]
-        side = np.where(relaxed.settings.values[chosen] > 0.5, 1, -1)
-        targets = Targets(box.axes.index(SETTING, chosen), side, np.zeros(len(chosen)), np.full(len(chosen), 0.01))
-        return Tighten(box, relaxed.duals.form, targets, self.node.tree.cutoff)
-
     def _tightened(self, task: Tighten, result: Tightened | None) -> None:
         result = result or Tightened(task.box, np.array(np.inf), work=1.0)
         self._ranking.give_back(task.targets, task.box, result.box, result.reached)
@@ -223,7 +206,36 @@ class Evaluation:
         self._probing.tightened(len(task.targets))
         self._unseen_work += result.work
 
-    # Strong branching
+    # Switches and units
+
+    def _branch_on_settings(self, undecided: Ints) -> Generator[NodeTask | None, None, Split]:
+        """The trials and the probes are of the box that was relaxed, whose program is built already."""
+        node = self.node
+        relaxed = yield from self._solved(replace(self._strengthening.working, stars=False))
+        box, form, settings = relaxed.duals.box, relaxed.duals.form, relaxed.settings
+        while not self._batch:
+            yield WAIT
+        gap = min(node.gap, abs(node.bound) + 1.0)  # there may be no incumbent yet
+
+        # Strong branching, on the controls that no node has tried.
+        while gap < math.inf and len(untried := self._gains.take_untried(undecided)):
+            trial = TrySettings(box, form, untried, settings.values[untried], node.bound, gap)
+            yield node.start(trial, then=self._gains.learn)
+        while node.running:
+            yield WAIT
+        shares = self._gains.expected(settings.values) / gap
+
+        # Probing: a setting that cannot cost less than the cutoff is ruled out, and then the node starts again.
+        if not self._stalled:
+            controls, side = dearest_settings(undecided, shares, settings.errors)
+            aims, accuracy = np.zeros(len(controls)), np.full(len(controls), 0.01)
+            targets = Targets(box.axes.index(SETTING, controls), side, aims, accuracy)
+            yield node.start(Tighten(box, form, targets, node.tree.cutoff), then=lambda *_: None)
+        while node.running:
+            yield WAIT
+        return choose_setting(node.problem.layout, node.box, relaxed, node.tree.costs, undecided, shares)
+
+    # Strong branching on angles
 
     def _leaves_workers_to_others(self) -> bool:
         """Below the root, other nodes have surer work than this one has while it tries a split."""

@@ -12,6 +12,7 @@ from sbb_lrqc.search.branching import Split
 from sbb_lrqc.search.evaluation import Evaluation
 from sbb_lrqc.search.heuristics import FlatStart, Heuristics, Improve
 from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.reliability import SettingGains
 from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
@@ -53,6 +54,7 @@ class Search:
         self._executor, self._limits, self._tightening = executor, limits, tightening
         self._start, self._first_node = executor.now(), tree.nodes
         self._heuristics = Heuristics(problem, tree.incumbent is not None)
+        self._gains = SettingGains(len(problem.layout.network.controls))
         self._active: list[Evaluation] = []
         self._running: dict[int, tuple[Task, Evaluation | None]] = {}
         self.latest: Relaxed | None = None  # of the node that holds the lower bound
@@ -146,7 +148,7 @@ class Search:
     def _activate(self) -> None:
         if self.tree.nodes - self._first_node < self._limits.nodes and (stored := self.tree.pop()) is not None:
             self.tree.nodes += 1
-            self._active.append(Evaluation(ActiveNode(self.problem, self.tree, stored), self._tightening))
+            self._active.append(Evaluation(ActiveNode(self.problem, self.tree, stored), self._tightening, self._gains))
 
     def _absorb(self, outcome: Outcome) -> None:
         task, owner = self._running.pop(outcome.ticket)
@@ -159,7 +161,7 @@ class Search:
             self._heuristics.finished(improved, outcome.seconds)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
-            if self.journal and value and isinstance(task, Relax | Tighten):
+            if self.journal and isinstance(task, Relax | Tighten) and value:
                 self.journal.add(value.evidence)
             if isinstance(value, Relaxed) and value.bound < math.inf:
                 self._look_at(owner.node, value)

@@ -20,6 +20,7 @@ from sbb_lrqc.relaxations.relaxation import Relaxation
 from sbb_lrqc.relaxations.settings import RelaxedSettings, relaxed_settings
 from sbb_lrqc.relaxations.starts import with_polar_variables
 from sbb_lrqc.search.problem import Formulation, Neighbourhood, Problem
+from sbb_lrqc.search.reliability import TrySettings
 from sbb_lrqc.tightening.duals import reduced_box
 from sbb_lrqc.tightening.obbt import Tightened, narrow
 from sbb_lrqc.tightening.objectives import Targets
@@ -159,4 +160,4 @@ class Tighten:
         return narrow(relaxation, self.targets, self.cutoff, budget, start=self.start, witness=witness)
 
 
-NodeTask = Relax | Probe | Tighten
+NodeTask = Relax | Probe | Tighten | TrySettings

@@ -5,9 +5,11 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.search.heuristics import RandomStart, Turns
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
+from sbb_lrqc.search.reliability import TrySettings
 from sbb_lrqc.search.tasks import Relax, Tighten
 from sbb_lrqc.search.tree import Tree
 from tests.search.test_search import HELIX, Shuffled, best_local
@@ -66,3 +68,30 @@ def test_the_local_search_over_settings_takes_turns_with_the_tree():
     assert turns.length == 2 and not turns.is_due(1.9) and turns.is_due(2.0)
     turns.ended(1.5)
     assert turns.length == 2 and not turns.is_due(100.0)
+
+
+def test_strong_branching_finds_the_gains_of_deciding_each_switch():
+    problem = Problem(sbb_lrqc.load("case5_pjm", controls="switching"), HELIX)
+    box, controls = problem.box, np.arange(6)
+
+    def relaxed(part):
+        return Relax(problem.layout.propagation.settled(part), problem.first, np.inf, 15000.0, 1e-7)(problem, Budget())
+
+    root, gap = relaxed(box), 500.0
+    tried = TrySettings(box, problem.first, controls, root.settings.values, root.bound, gap)(problem, Budget())
+    halves = [[relaxed(half).bound for half in box.halves(at, 0.5)] for at in box.axes.index(SETTING, controls)]
+    true = np.minimum(np.transpose(halves) - root.bound, gap)
+    assert true.max() == gap and true.min() < 1
+    assert (0.6 * true - 1 <= tried).all() and (tried <= true + 1).all()  # a penalty is softer than a limit
+
+
+def test_while_switches_are_undecided_only_the_loops_of_closed_branches_have_cliques():
+    """Branches 1, 2 and 5 of case14_ieee join buses 1, 2 and 5."""
+    problem = Problem(sbb_lrqc.load("case14_ieee", controls="switching"), HELIX)
+
+    def cliques(*closed):
+        box = problem.box.narrowed(problem.box.axes.index(SETTING, np.array(closed) - 1), 1, 1)
+        return problem.relaxation(problem.layout.propagation.settled(box), problem.first, None).model.region.cliques
+
+    assert cliques(1, 2, 3) == []
+    assert [set(clique) for clique in cliques(1, 2, 3, 5)] == [{0, 1, 4}]

@@ -11,6 +11,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.api import tighten_run
 from sbb_lrqc.budget import Budget
+from sbb_lrqc.conic import engine
 from sbb_lrqc.network.point import max_violation
 from sbb_lrqc.nlp.solve import solve_local
 from sbb_lrqc.nlp.starts import random_start
@@ -162,3 +163,12 @@ def test_a_lost_task_costs_only_its_limits(neighbourhood, monkeypatch):
     result = sbb_lrqc.tighten("case5_pjm", neighbourhood=neighbourhood, workers=1)
     assert [each.complete for each in result.rounds] == [True, False]
     assert result.rounds[1].mean_angle_range == result.rounds[0].mean_angle_range
+
+
+def test_the_limits_owe_nothing_to_what_the_engine_says_of_its_objective(monkeypatch):
+    def limits():
+        return sbb_lrqc.tighten("case5_pjm", relaxation="soc", rounds=1, workers=1).network.buses.vmin
+
+    honest, answer = limits(), engine.Answer
+    monkeypatch.setattr(engine, "Answer", lambda bound, estimate, *rest: answer(bound, estimate + 0.01, *rest))
+    assert limits() == pytest.approx(honest, abs=1e-4)
