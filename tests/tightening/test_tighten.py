@@ -167,7 +167,8 @@ def test_a_lost_task_costs_only_its_limits(neighbourhood, monkeypatch):
 
 def test_the_limits_owe_nothing_to_what_the_engine_says_of_its_objective(monkeypatch):
     def limits():
-        return sbb_lrqc.tighten("case5_pjm", relaxation="soc", rounds=1, workers=1).network.buses.vmin
+        branches = sbb_lrqc.tighten("case5_pjm", relaxation="qc", rounds=1, workers=1).network.branches
+        return np.r_[branches.angmin, branches.angmax]
 
     honest, answer = limits(), engine.Answer
     monkeypatch.setattr(engine, "Answer", lambda bound, estimate, *rest: answer(bound, estimate + 0.01, *rest))
