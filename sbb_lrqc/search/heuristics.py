@@ -11,18 +11,17 @@ from sbb_lrqc.network.coordinates import SETTING, THETA, VM
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.network.topology import bus_pairs
-from sbb_lrqc.nlp.controls.improve import improve
 from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.solve import Candidate, solve_local
 from sbb_lrqc.nlp.starts import flat_start, random_start, start_from
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import Relaxed
+from sbb_lrqc.search.turns import Improve, Turns
 
 LONGEST_WAIT = 64  # relaxations between two tries
 SLOW_WAIT = 8  # before the second, on a large network: there a try takes as long as the whole first bound
 RESTARTS = 4  # random starts when the root stalls, which halve the time on `trap` at various loads
 RANDOM_ITERATIONS = 60  # a start that needs more can take ten times as long to fail
-FIRST_TURN = 30  # of the local search over the settings, in multiples of the flat start's time
 
 
 @dataclass(frozen=True)
@@ -40,17 +39,6 @@ class RandomStart:
         network = problem.layout.network
         start = random_start(network, np.random.default_rng(self.seed))
         return solve_local(network, start, budget, iterations=RANDOM_ITERATIONS)
-
-
-@dataclass(frozen=True, eq=False)
-class Improve:
-    """A local search over the settings, from a point if there is one."""
-
-    known: Candidate | None
-    seconds: float
-
-    def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
-        return improve(problem.layout.network, self.known, budget)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,25 +83,6 @@ class RelaxedStart:
 LocalSolve = FlatStart | RandomStart | RelaxedStart | Rounded | Improve
 
 
-class Turns:
-    """The local search can run for minutes, and holds up Ipopt's other tasks. So it takes turns with the tree.
-
-    It has at most half of the workers' time. A turn that is cut short is followed by one twice as long.
-    """
-
-    def __init__(self, wanted: bool) -> None:
-        self.wanted = wanted  # whether the incumbent is new, or the last turn was cut short
-        self.length, self.spent = 1.0, 0.0
-
-    def is_due(self, worker_seconds: float) -> bool:
-        return self.wanted and self.spent <= worker_seconds / 2
-
-    def ended(self, seconds: float) -> None:
-        self.spent += seconds
-        self.wanted = seconds >= self.length
-        self.length *= 2 if self.wanted else 1
-
-
 class Heuristics:
     """A flat start, and then tries from relaxed solutions, more seldom after each one that finds nothing new."""
 
@@ -125,20 +94,17 @@ class Heuristics:
         self._tries = self._waited = 0
         self._wait = 1
         self._decided: set[bytes] = set()  # the settings that a relaxation has had as its only choice
-        self._turns = Turns(wanted=bool(len(self._controls)))
+        self._turns = Turns(problem.layout.network)
 
     @property
     def busy(self) -> bool:
-        return self._running is not None or bool(self._due) or self._turns.is_due(0.0)
+        return self._running is not None or bool(self._due) or self._turns.first_is_due
 
     def next_task(self, incumbent: Candidate | None, worker_seconds: float) -> LocalSolve | None:
         # One at a time: Ipopt's linear solver is not thread-safe, so a second would only wait.
         if self._running:
             return None
-        if self._due:
-            self._running = self._due.pop(0)
-        elif self._turns.is_due(worker_seconds):
-            self._running = Improve(incumbent, self._turns.length)
+        self._running = self._due.pop(0) if self._due else self._turns.next(incumbent, worker_seconds)
         return self._running
 
     def consider(self, box: Box, relaxed: Relaxed, in_tree: bool) -> None:
@@ -166,17 +132,17 @@ class Heuristics:
             self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
             self._tries += RESTARTS
 
-    def finished(self, improved: bool, seconds: float) -> None:
+    def finished(self, found: Candidate | None, improved: bool, seconds: float) -> None:
         if improved and self.starting and self._slow:
             self._due, self._wait = [], SLOW_WAIT
         elif improved:
             self._wait = min(self._wait, 2)
         if self.starting:
-            self._turns.length = max(self._turns.length, FIRST_TURN * seconds)
+            self._turns.flat_start_took(seconds)
         elif isinstance(self._running, Improve):
-            self._turns.ended(seconds)
-        elif improved and len(self._controls):
-            self._turns.wanted = True
+            self._turns.ended(found, improved, seconds)
+        elif improved:
+            self._turns.found_elsewhere()
         self._running, self.starting = None, False
 
     def _is_newly_decided(self, box: Box) -> bool:

@@ -10,11 +10,12 @@ from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.search.active import ActiveNode
 from sbb_lrqc.search.branching import Split
 from sbb_lrqc.search.evaluation import Evaluation
-from sbb_lrqc.search.heuristics import FlatStart, Heuristics, Improve
+from sbb_lrqc.search.heuristics import FlatStart, Heuristics
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.reliability import SettingGains
 from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
+from sbb_lrqc.search.turns import Improve
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
 from sbb_lrqc.workers.usage import Usage
 
@@ -158,7 +159,7 @@ class Search:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
             improved = self.tree.offer(value)
-            self._heuristics.finished(improved, outcome.seconds)
+            self._heuristics.finished(value, improved, outcome.seconds)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
             if self.journal and isinstance(task, Relax | Tighten) and value:

@@ -12,7 +12,7 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.nlp.solve import first_point
-from sbb_lrqc.search import heuristics
+from sbb_lrqc.search import turns
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tree import Tree
@@ -53,7 +53,7 @@ def test_the_optimum_is_that_of_solving_every_setting(seed, tmp_path, monkeypatc
     network = mixed(seed)
     best, _ = best_of_every_setting(network)
     if seed % 2:  # the tree must then find the settings itself
-        monkeypatch.setattr(heuristics, "improve", lambda network, known, budget: known)
+        monkeypatch.setattr(turns.Improve, "__call__", lambda *_: None)
     result = certified(network, tmp_path / "run.proof")
     assert result.status == "optimal" and result.lower_bound <= best * (1 + 1e-8)
     assert result.upper_bound == pytest.approx(best, rel=1e-4)

@@ -6,12 +6,17 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.coordinates import SETTING
-from sbb_lrqc.search.heuristics import RandomStart, Turns
+from sbb_lrqc.network.settings import at_settings
+from sbb_lrqc.network.topology import island_count
+from sbb_lrqc.nlp.controls.restart import shaken
+from sbb_lrqc.nlp.solve import first_point
+from sbb_lrqc.search.heuristics import RandomStart
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.reliability import TrySettings
 from sbb_lrqc.search.tasks import Relax, Tighten
 from sbb_lrqc.search.tree import Tree
+from sbb_lrqc.search.turns import Turns
 from tests.search.test_search import HELIX, Shuffled, best_local
 
 
@@ -62,12 +67,27 @@ def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
 
 
 def test_the_local_search_over_settings_takes_turns_with_the_tree():
-    turns = Turns(wanted=True)
-    assert turns.is_due(0.0)
-    turns.ended(turns.length)  # cut short
-    assert turns.length == 2 and not turns.is_due(1.9) and turns.is_due(2.0)
-    turns.ended(1.5)
-    assert turns.length == 2 and not turns.is_due(100.0)
+    turns, best, reached = Turns(sbb_lrqc.load("case5_pjm", controls="switching")), object(), object()
+    first = turns.next(best, worker_seconds=0.0)
+    assert (first.known, first.seed) == (best, None)
+
+    turns.ended(reached, False, first.seconds)  # cut short
+    assert turns.next(best, 1.9 * first.seconds) is None
+    second = turns.next(best, 2 * first.seconds)
+    assert (second.known, second.seconds) == (reached, 2 * first.seconds)
+
+    turns.ended(reached, False, first.seconds)  # at its own end, in vain
+    assert turns.next(best, 4 * first.seconds) is None
+    restart = turns.next(best, 5 * first.seconds)
+    assert (restart.known, restart.seed) == (best, 1)
+
+
+def test_a_restart_opens_other_lines_and_cuts_no_bus_off():
+    network = sbb_lrqc.load("case30_ieee", controls="switching")
+    best = first_point(network, Budget())
+    found = [shaken(network, best, np.random.default_rng(seed), Budget()).point.settings for seed in range(3)]
+    assert len({settings.tobytes() for settings in found}) == 3
+    assert all((settings == 0).any() and island_count(at_settings(network, settings)) == 1 for settings in found)
 
 
 def test_strong_branching_finds_the_gains_of_deciding_each_switch():
