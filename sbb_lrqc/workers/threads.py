@@ -14,7 +14,7 @@ from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.workers.executor import GRACE_SECONDS, Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task
 
-CLOSE_SECONDS = 2.0
+CLOSE_SECONDS = 1.0  # for cancelled tasks to end. On the largest cases, this wait adds to the grace after a time limit
 
 Value = TypeVar("Value")
 
