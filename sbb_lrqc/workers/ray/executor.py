@@ -23,7 +23,9 @@ from sbb_lrqc.workers.ray.settings import joining_environment, private_environme
 from sbb_lrqc.workers.ray.source import engine_hash, source_hash
 from sbb_lrqc.workers.ray.supervisor import SupervisedProcess, scratch_folder
 from sbb_lrqc.workers.running import reporting_bugs, usable_cores
-from sbb_lrqc.workers.threads import CLOSE_SECONDS, drain
+from sbb_lrqc.workers.threads import drain
+
+CLOSE_SECONDS = 2.0  # for the pool to end its workers
 
 log = logging.getLogger(__name__)
 
