@@ -17,6 +17,9 @@ from sbb_lrqc.tightening.objectives import Targets
 
 NARROWEST = 2e-5  # a limit this close to the relaxed solution is left alone
 FIRST_GUESS = 0.05  # of a limit's distance from the relaxed solution, that its first solve will leave
+# Of each distance, that a solve for every limit is expected to take away even if the gap stays.
+# At 0, case240_pserc__sad takes 1.6 times as many low-rank solves.
+AGEING = 0.3
 BY_ROOM = 0.75  # how far a pair's variance is measured against its room, and not against its impedance
 BY_DUALS = 8.0  # the weight of the cuts that bind now, beside that of those that will
 BY_MOVE = 1.5  # the power of the expected move, in a limit's worth
@@ -58,7 +61,7 @@ class Ranking:
         self._layout = layout
         self._reached = np.full((2, len(box.lower)), np.inf)
         self._busy = np.zeros(self._reached.shape, dtype=bool)
-        self._gap = np.inf  # at the last relaxation
+        self._gap, self._solves = np.inf, 0  # at the last relaxation, and since
 
     def worth(self, box: Box, guide: Guide) -> Floats:
         """Of a solve for each limit."""
@@ -93,6 +96,7 @@ class Ranking:
     def give_back(self, targets: Targets, before: Box, after: Box, reached: Floats) -> None:
         """Note a batch's solutions. A limit that was solved for counts as reached, even if its solve failed."""
         self._busy[targets.places] = False
+        self._solves += len(targets)
         self._reached = np.minimum(self._reached, reached)
         found_arc = (before.sideless & ~after.sideless)[targets.coordinate]
         self._reached[targets.places] = np.where(found_arc, np.inf, targets.side * targets.limits(after))
@@ -100,8 +104,9 @@ class Ranking:
     def shrink(self, guide: Guide) -> None:
         """Below the cutoff, the relaxation shrinks round its solution about as the square root of the gap."""
         fall = guide.gap / self._gap if 0 < guide.gap < self._gap < np.inf else 1.0
-        self._gap = guide.gap
-        self._reached += (1 - np.sqrt(fall)) * np.maximum(SIDES * guide.point - self._reached, 0.0)
+        factor = np.sqrt(fall) * (1 - AGEING) ** (self._solves / self._reached.size)
+        self._gap, self._solves = guide.gap, 0
+        self._reached += (1 - factor) * np.maximum(SIDES * guide.point - self._reached, 0.0)
 
     def _distances(self, box: Box, guide: Guide) -> tuple[Floats, Floats]:
         """Each limit's distance from the relaxed solution, and what a solve should leave of it."""

@@ -49,6 +49,7 @@ CHANGES = {
     "Ranking without duals": ("tightening.ranking.BY_DUALS", 0),
     "Ranking by impedance, not room": ("tightening.ranking.BY_ROOM", 0),
     "Ranking without the expected move": ("tightening.ranking.BY_MOVE", 0.01),
+    "Ranking without ageing": ("tightening.ranking.AGEING", 0),
     "Ranking that forgets nothing": ("tightening.ranking.Ranking.shrink", lambda *_: None),
     "Limits ten times as accurate": ("tightening.ranking.ACCURACY", 0.006),
 }

@@ -17,6 +17,7 @@ from sbb_lrqc.search.reliability import TrySettings
 from sbb_lrqc.search.tasks import Relax, Tighten
 from sbb_lrqc.search.tree import Tree
 from sbb_lrqc.search.turns import Turns
+from sbb_lrqc.tightening.ranking import Ranking
 from tests.search.test_search import HELIX, Shuffled, best_local
 
 
@@ -115,3 +116,16 @@ def test_while_switches_are_undecided_only_the_loops_of_closed_branches_have_cli
 
     assert cliques(1, 2, 3) == []
     assert [set(clique) for clique in cliques(1, 2, 3, 5)] == [{0, 1, 4}]
+
+
+def test_a_limit_that_was_reached_becomes_worth_a_solve_again_though_the_gap_stays():
+    problem = Problem(sbb_lrqc.load("case5_pjm"), HELIX)
+    box = problem.box
+    guide = Relax(box, problem.first, 17552.0, 17552.0, 1e-6)(problem, Budget()).guide
+    ranking = Ranking(problem.layout, box)
+    ranking.shrink(guide)
+    targets = ranking.take(box, guide, ranking.worth(box, guide), 4)
+    ranking.give_back(targets, box, box, np.inf)
+    before = ranking.worth(box, guide)[targets.places]
+    ranking.shrink(guide)
+    assert (ranking.worth(box, guide)[targets.places] > before).all()
