@@ -1,5 +1,7 @@
 """Marks the quick subset, which `pytest -m quick -n auto` runs in under a minute."""
 
+import signal
+
 import pytest
 
 # The start of each test's id. Every folder has some.
@@ -42,6 +44,12 @@ QUICK = (
     "tests/tightening/test_tighten",
     "tests/workers/test_workers",
 )
+
+
+def pytest_configure():
+    """A shell starts a background job with Ctrl-C ignored, and some tests send it."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(items):
