@@ -117,8 +117,8 @@ def test_a_short_row_is_blamed_even_if_first(tmp_path, row):
     ("limit", "value", "tail"),
     [
         ("files.MAX_FILE_BYTES", 1000, "%" * 1000),
-        ("matlab.tokens.MAX_TOKENS", 200, "x = 1;" * 50),
-        ("matlab.evaluate.MAX_WORK", 10_000, "x = {1};" + "x = {x, x};" * 20),
+        ("readers.matlab.tokens.MAX_TOKENS", 200, "x = 1;" * 50),
+        ("readers.matlab.evaluate.MAX_WORK", 10_000, "x = {1};" + "x = {x, x};" * 20),
     ],
     ids=["bytes", "tokens", "work"],
 )
