@@ -9,14 +9,13 @@ import pyomo.environ as pyo
 from sbb_lrqc.arrays import Bools, Floats
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.network.box import Interval
-from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.stages.frame import Frame
 from sbb_lrqc.network.topology import Pairs
 
 
 def switchable(network: Network) -> Bools:
-    controls = network.controls
-    return np.isin(np.arange(len(network.branches)), controls.element[controls.of_kind(Kind.SWITCH)])
+    return Frame(network).switchable
 
 
 def with_lasting_limits(network: Network) -> Network:

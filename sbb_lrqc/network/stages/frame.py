@@ -88,8 +88,8 @@ class Frame:
         """
         if not len(self.controls):
             return self.network
-        own = _unrated(_unlimited(self._two_sided, self._switchable), self._switchable | self._is_regulated)
-        switchable = self._switchable[self.regulated]
+        own = _unrated(_unlimited(self._two_sided, self.switchable), self.switchable | self._is_regulated)
+        switchable = self.switchable[self.regulated]
         inner = _unrated(_unlimited(self.behind_links(self._whole_range), switchable), switchable)
         least, greatest = self.ranges(Kind.SHIFT, self._whole_range)
         links = replace(own.where(self.regulated), target=inner.source, angmin=least - MARGIN, angmax=greatest + MARGIN)
@@ -109,14 +109,14 @@ class Frame:
         return np.isin(np.arange(len(self.network.branches)), self.regulated)
 
     @cached_property
-    def _switchable(self) -> Bools:
+    def switchable(self) -> Bools:
         return np.isin(np.arange(len(self.network.branches)), self.controls.element[self.controls.of_kind(Kind.SWITCH)])
 
     @cached_property
     def _two_sided(self) -> Branches:
         """Beside a control, an angle limit on one side is dropped. Its other end depends on the settings."""
         branches, pair = self.network.branches, bus_pairs(self.network).of_branch
-        beside_control = np.isin(pair, pair[self._switchable | self._is_regulated])
+        beside_control = np.isin(pair, pair[self.switchable | self._is_regulated])
         return _unlimited(branches, beside_control & (np.isinf(branches.angmin) | np.isinf(branches.angmax)))
 
 
