@@ -4,21 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbb_lrqc.arrays import Complexes, Ints
 from sbb_lrqc.network.model import Couplings, Generators, Network, Polynomials
 
 
 def with_shedding(network: Network, price: float) -> Network:
     """The objective becomes that of the load that is still served, plus `price` for each MW that is cut."""
-    demand = network.buses.demand
-    loaded = np.flatnonzero(demand.real > 0)
+    bus = np.flatnonzero(network.buses.demand.real > 0)
+    load = network.buses.demand[bus]
     # The losses are counted from the whole demand, so what is cut must be given back.
     slope = (price + (network.objective == "losses")) * network.base_mva
-    return _with_sheds(network, loaded, demand[loaded], slope)
 
-
-def _with_sheds(network: Network, bus: Ints, load: Complexes, slope: float) -> Network:
-    """They go in before the ends of the DC lines. Each gives up to its load, at that load's power factor."""
+    # The sheds go in before the ends of the DC lines. Each gives up to its load, at that load's power factor.
     first, added, before = network.sheds.stop, len(bus), len(network.generators)
     zero, p, q = np.zeros(added), load.real, load.imag
     sheds = Generators(np.zeros(added, int), bus, zero, p, np.minimum(q, 0), np.maximum(q, 0))
