@@ -15,7 +15,7 @@ from sbb_lrqc.tightening.ranking import room, shares
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
 MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
-BY_LOOPS = 0.003  # of the gap. Ten times more loses on case162_ieee_dtc__api, and ten times less on case57_ieee
+BY_LOOPS = 0.003  # of the gap. 0.02 does worse on case162_ieee_dtc__api, and 0.0003 on case57_ieee
 
 
 class Split(NamedTuple):

@@ -14,7 +14,7 @@ from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.controls.trials import settings_of
 from sbb_lrqc.nlp.solve import Candidate
 
-OPENED = 0.15  # of the switches, which is about as many as the best settings known have open
+OPENED = 0.15  # of the switches. Our best settings for congested cases have 11% to 20% open
 
 
 def shaken(network: Network, best: Candidate, rng: np.random.Generator, budget: Budget) -> Candidate | None:
