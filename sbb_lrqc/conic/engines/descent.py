@@ -34,11 +34,11 @@ class NativeDescent:
             return Descended(problem.moved(point, x, z, point.barrier), row_duals, converged=False, work=0.0)
         with budget.inside("low-rank"):
             analysis = _analysis(self._pattern, problem.gram.order, width)
-            if (needed := analysis.descent_bytes) > available_bytes():
+            if (needed := analysis.bytes) > available_bytes():
                 raise MemoryError(f"a low-rank solve needs {needed / 2**30:.1f} GiB more than is in use")
             state, ends = (point.barrier, point.damping), (gap, closeness, MOST_ITERATIONS)
             status, barrier, damping, iterations, factorisations = _native.descend(
-                self._native, analysis, width, cost, x, z, row_duals, *state, *ends, lambda: budget.expired
+                self._native, analysis, cost, x, z, row_duals, *state, *ends, lambda: budget.expired
             )
         work = factorisations * analysis.operations + (iterations + 1) * ENTRY_WORK * problem.matrix.nnz
         return Descended(problem.moved(point, x, z, barrier, damping), row_duals, status == _native.Status.SOLVED, work)
@@ -47,4 +47,4 @@ class NativeDescent:
 @lru_cache(maxsize=2)
 def _analysis(pattern: Any, order: int, width: int) -> Any:
     """The ordering and the symbolic factorisation, which boxes with the same pattern share."""
-    return _native.analyse_widened(pattern, order, width)
+    return _native.Widened(pattern, order, width)

@@ -52,6 +52,7 @@ Analysis::Analysis(const Pattern& pattern, std::vector<Front> ordered)
     }
     for (const Front& front : fronts) add_supernodes(front);
     for (const Supernode& node : supernodes) locate(std::span(below).subspan(node.rows, node.below), targets, places);
+    find_runs();
     find_slots();
 }
 
@@ -97,8 +98,25 @@ void Analysis::locate(std::span<const int> rows, std::vector<Target>& columns, s
                 }
             }
         }
-        columns.push_back({.column = node.column(rows[j] - node.first), .first_place = first_place});
+        const auto later = rows.subspan(j);
+        const int alike = static_cast<int>(std::ranges::lower_bound(later, node.first + node.width) - later.begin());
+        columns.push_back({.column = node.column(rows[j] - node.first), .first_place = first_place, .alike = alike});
     }
+}
+
+void Analysis::find_runs() {
+    runs.assign(places.size(), 1);
+    for (int i = length(places) - 2; i >= 0; --i) {
+        if (places[i + 1] == places[i] + 1) runs[i] = std::min(runs[i + 1] + 1, kLanes);
+    }
+}
+
+int Analysis::slot(int row, int column) const {
+    const Supernode& node = supernodes[supernode_of_[column]];
+    if (row < node.first + node.width) return node.diagonal(column - node.first) + row - column;
+    const auto rows = std::span(below).subspan(node.rows, node.below);
+    return node.column(column - node.first) + node.head +
+           static_cast<int>(std::ranges::lower_bound(rows, row) - rows.begin());
 }
 
 void Analysis::find_slots() {

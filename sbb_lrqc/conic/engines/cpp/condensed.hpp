@@ -11,19 +11,26 @@
 
 #include "constraints.hpp"
 #include "factor.hpp"
+#include "widened.hpp"
 
 namespace conic {
 
 class Condensed {
 public:
-    Condensed(const Factored& problem, const Analysis& analysis, int width)
+    Condensed(const Factored& problem, const Widened& widened)
         : weights(problem.constraints()),
           problem_(problem),
-          analysis_(analysis),
-          width_(width),
-          factor_(analysis),
-          undamped_(analysis.entries),
-          unknowns_(analysis.position.size()) {}
+          widened_(widened),
+          analysis_(widened.analysis),
+          parts_((widened.width + kLanes - 1) / kLanes),
+          factor_(analysis_),
+          undamped_(analysis_.entries + kLanes),
+          unknowns_(analysis_.position.size()) {
+        for (int block = 0; block < problem_.block_rows.count(); ++block) add_block(block, problem.metric);
+        for (int slot = 0; slot < length(undamped_); ++slot) {
+            if (undamped_[slot] != 0) metric_.push(slot, undamped_[slot]);
+        }
+    }
 
     Vector weights;  // D, which is 0 for an inequality whose dual is 0
 
@@ -32,9 +39,11 @@ public:
         std::ranges::fill(undamped_, 0.0);
         std::ranges::fill(weights, 0.0);
         const State state{.at = at, .s = s, .z = z};
-        each_block([&](int block, const int* slots) { add_rows(state, block, slots); });
+        for (int block = 0; block < problem_.block_rows.count(); ++block) {
+            weigh_rows(state, block);
+            add_block(block, slopes);
+        }
         add_long_rows(state);
-        add_forms(slopes, 1.0, undamped_.data());
         for (int j = 0; j < analysis_.pattern.variables; ++j) {
             double& diagonal = undamped_[analysis_.diagonal_slots[j]];
             diagonal += (kRelative * std::abs(diagonal)) + kAbsolute;
@@ -44,7 +53,8 @@ public:
     // With the Hessian of damping · metric · values added. Says whether that matrix is positive definite.
     bool factorise(double damping, const Stop& stop) {
         std::ranges::copy(undamped_, factor_.entries());
-        add_forms(problem_.metric, damping, factor_.entries());
+        for (int e = 0; e < length(metric_.items); ++e)
+            factor_.entries()[metric_.items[e]] += damping * metric_.values[e];
         return factor_.factorise_definite(stop);
     }
 
@@ -67,32 +77,13 @@ private:
         const Vector &s, &z;
     };
 
-    template <class Visit> void each_block(Visit visit) const {
-        const int* slots = analysis_.block_slots.data();
-        for (int block = 0; block < problem_.block_rows.count(); ++block) {
-            visit(block, slots);
-            slots += triangle(length(analysis_.pattern.blocks[block]));
-        }
-    }
-
-    static int triangle(int size) { return size * (size + 1) / 2; }
-
-    // Lays out dense rows on these nodes: whole vectors for each row of V, and then the other variables.
-    void lay_out(std::span<const int> nodes, int parts, int rows) {
-        own_ = static_cast<int>(std::ranges::lower_bound(nodes, problem_.order) - nodes.begin());
-        const int others = length(nodes) - own_;
-        stride_ = (own_ * parts) + ((others + kLanes - 1) / kLanes);
-        places_.clear();
-        for (int node = 0; node < own_; ++node) {
-            for (int k = 0; k < width_; ++k) places_.push_back((node * parts * kLanes) + k);
-        }
-        for (int k = 0; k < others; ++k) places_.push_back((own_ * parts * kLanes) + k);
+    // A dense row on some nodes has `parts_` whole vectors for each, padded with zeros.
+    void lay_out(int nodes, int rows) {
+        stride_ = nodes * parts_;
         jacobian_.assign(rows * stride_, Lanes{});
         weighted_.assign(rows * stride_, Lanes{});
-        sums_.resize(stride_);
+        normal_.resize(stride_);
     }
-
-    static double entry(const Lanes* row, unsigned place) { return row[place / kLanes][place % kLanes]; }
 
     void differentiate(const Lift& lift, int row, Lanes* gradient) const {
         const int* place = problem_.row_places[row].data();
@@ -100,38 +91,73 @@ private:
             const int column = problem_.matrix.items[e];
             const double coefficient = problem_.matrix.values[e];
             if (column >= problem_.values()) {
-                const int other = *place++ - own_;
-                gradient[(own_ * lift.parts) + (other / kLanes)][other % kLanes] += coefficient;
+                gradient[*place++ * parts_] += kLaneNumbers == 0 ? coefficient : Lanes{};
                 continue;
             }
             for (int f = problem_.forms.starts[column]; f < problem_.forms.starts[column + 1]; ++f, ++place) {
-                for (int part = 0; part < lift.parts; ++part) {
-                    gradient[(*place * lift.parts) + part] += coefficient * lift.gradient(f, part);
+                for (int part = 0; part < parts_; ++part) {
+                    gradient[(*place * parts_) + part] += coefficient * lift.gradient(f, part);
                 }
             }
         }
     }
 
-    // Jᵀ D J of a block's rows.
-    void add_rows(const State& state, int block, const int* slots) {
+    // J and D J of a block's rows that are awake.
+    void weigh_rows(const State& state, int block) {
         rows_.clear();
         for (const int row : problem_.block_rows[block]) {
             if (row < problem_.equations || state.z[problem_.constraint_of[row]] > 0) rows_.push_back(row);
         }
         const int count = length(rows_);
-        if (count == 0) return;
-        lay_out(problem_.pattern.blocks[block], state.at.lift.parts, count);
+        lay_out(length(problem_.pattern.blocks[block]), count);
         for (int k = 0; k < count; ++k) differentiate(state.at.lift, rows_[k], &jacobian_[k * stride_]);
         for (int k = 0; k < count;) k += weigh(state, rows_[k], &jacobian_[k * stride_], &weighted_[k * stride_]);
-        for (int a = 0; a < length(places_); ++a) {
-            for (int part = 0; part <= places_[a] / kLanes; ++part) {
-                Lanes sum{};
-                for (int k = 0; k < count; ++k) {
-                    sum += entry(&weighted_[k * stride_], places_[a]) * jacobian_[(k * stride_) + part];
+    }
+
+    // Adds Jᵀ D J of those rows, and the Hessian of slopes · values.
+    void add_block(int block, const Vector& slopes) {
+        const auto nodes = problem_.pattern.blocks[block];
+        const auto places = widened_.eliminated[block];
+        const auto values = problem_.block_values[block];
+        if (rows_.empty() && std::ranges::all_of(values, [&](int j) { return slopes[j] == 0; })) return;
+        const int* slots = widened_.slots[block].data();
+        for (int j = 0; j < length(places); ++j) {
+            const int b = places[j];
+            for (const int a : places.subspan(j)) {
+                Complex curvature;
+                for (const int value : values) curvature += slopes[value] * problem_.second_derivative(value, a, b);
+                if (nodes[b] < problem_.order) {
+                    add_patch<2>(a, b, widened_.unknowns_of(nodes[a]), widened_.width, curvature, slots);
+                } else {
+                    add_patch<1>(a, b, widened_.unknowns_of(nodes[a]), 1, curvature, slots);
                 }
-                sums_[part] = sum;
+                slots += widened_.unknowns_of(nodes[b]);
             }
-            for (int b = 0; b <= a; ++b) undamped_[*slots++] += entry(sums_.data(), places_[b]);
+        }
+    }
+
+    // The rows of the a-th node in the columns of the b-th. A row of V has its columns in twos, real and imaginary, and
+    // the `curvature` acts alike on each such pair.
+    template <int Step> void add_patch(int a, int b, int rows, int columns, Complex curvature, const int* slots) {
+        for (int part = 0; part * kLanes < rows; ++part) {
+            const Lanes row = kLaneNumbers + (part * kLanes);
+            for (int k = 0; k < columns; k += Step) {
+                std::array<Lanes, Step> sums{};
+                if constexpr (Step == 2) {
+                    sums[0] = row == k ? curvature.real() : (row == k + 1 ? curvature.imag() : Lanes{});
+                    sums[1] = turned(sums[0]);
+                }
+                const Lanes* gradient = jacobian_.data() + (a * parts_) + part;
+                const Lanes* weighted = weighted_.data() + (b * parts_) + (k / kLanes);
+                for (int r = 0; r < length(rows_); ++r) {
+                    for (int c = 0; c < Step; ++c)
+                        sums[c] += weighted[r * stride_][(k % kLanes) + c] * gradient[r * stride_];
+                }
+                for (int c = 0; c < Step; ++c) {
+                    const int top = a == b ? k + c : 0;
+                    add_to(&undamped_[slots[k + c] + (part * kLanes)], row >= top ? sums[c] : Lanes{});
+                }
+            }
         }
     }
 
@@ -150,11 +176,11 @@ private:
         }
         const int cone = constraint - problem_.first_cone;
         const int size = problem_.cone_starts[cone + 1] - row;
-        std::ranges::fill(sums_, Lanes{});
-        for (int b = 0; b < size; ++b) add_row(state.at.normal(row + b), jacobian + (b * stride_), sums_.data());
-        const double weight = find_weight(state, constraint, sums_.data());
+        std::ranges::fill(normal_, Lanes{});
+        for (int b = 0; b < size; ++b) add_row(state.at.normal(row + b), jacobian + (b * stride_), normal_.data());
+        const double weight = find_weight(state, constraint, normal_.data());
         for (int a = 0; a < size; ++a) {
-            add_row(weight * state.at.normal(row + a), sums_.data(), weighted + (a * stride_));
+            add_row(weight * state.at.normal(row + a), normal_.data(), weighted + (a * stride_));
             for (int b = 0; b < size; ++b) {
                 const double bend = state.z[constraint] * state.at.curvature(cone, row + a, row + b);
                 add_row(bend, jacobian + (b * stride_), weighted + (a * stride_));
@@ -172,52 +198,31 @@ private:
         const int* slots = analysis_.equation_slots.data();
         for (int k = 0; k < length(problem_.long_rows); ++k) {
             const int row = problem_.long_rows[k];
-            lay_out(problem_.pattern.equations[k], state.at.lift.parts, 1);
+            const auto nodes = problem_.pattern.equations[k];
+            lay_out(length(nodes), 1);
             differentiate(state.at.lift, row, jacobian_.data());
-            for (const int place : places_) undamped_[*slots++] += entry(jacobian_.data(), place);
+            for (int a = 0; a < length(nodes); ++a) {
+                for (int i = 0; i < widened_.unknowns_of(nodes[a]); ++i) {
+                    undamped_[*slots++] += jacobian_[(a * parts_) + (i / kLanes)][i % kLanes];
+                }
+            }
             const int slot = analysis_.diagonal_slots[analysis_.pattern.variables + k];
             undamped_[slot] -= 1 / find_weight(state, row, jacobian_.data());
         }
     }
 
-    // The Hessian of factor · slopes · values, which is the same Hermitian matrix on each column of V.
-    void add_forms(const Vector& slopes, double factor, double* entries) const {
-        each_block([&](int block, const int* slots) {
-            const auto values = problem_.block_values[block];
-            if (std::ranges::all_of(values, [&](int j) { return slopes[j] == 0; })) return;
-            const int nodes = length(problem_.pattern.blocks[block]);
-            for (int a = 0; a < nodes; ++a) {
-                for (int b = 0; b <= a; ++b) {
-                    Complex sum;
-                    for (const int j : values) sum += (factor * slopes[j]) * problem_.second_derivative(j, a, b);
-                    add_on_each_column(sum, a, b, slots, entries);
-                }
-            }
-        });
-    }
-
-    void add_on_each_column(Complex value, int a, int b, const int* slots, double* entries) const {
-        for (int k = 0; k < width_; k += 2) {
-            const int* real_row = slots + triangle((a * width_) + k) + (b * width_) + k;
-            const int* imaginary_row = slots + triangle((a * width_) + k + 1) + (b * width_) + k;
-            entries[real_row[0]] += value.real();
-            entries[imaginary_row[1]] += value.real();
-            if (a == b) continue;
-            entries[real_row[1]] -= value.imag();
-            entries[imaginary_row[0]] += value.imag();
-        }
-    }
-
     const Factored& problem_;
+    const Widened& widened_;
     const Analysis& analysis_;
-    int width_;
+    int parts_;
     Factor<double> factor_;
     Vector undamped_, unknowns_;
+    Sparse metric_;  // the Hessian of metric · values, as one list of slots
 
     // Of the block at hand.
-    int own_ = 0, stride_ = 0;  // its rows of V, and the vectors in one of its dense rows
-    std::vector<int> rows_, places_;
-    std::vector<Lanes> jacobian_, weighted_, sums_;
+    int stride_ = 0;  // the vectors in one of its dense rows
+    std::vector<int> rows_;
+    std::vector<Lanes> jacobian_, weighted_, normal_;
 };
 
 }  // namespace conic

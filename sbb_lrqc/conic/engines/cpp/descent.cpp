@@ -42,10 +42,10 @@ struct Error {
 
 class Descender {
 public:
-    Descender(const Factored& problem, const Analysis& analysis, int width, Descent& descent)
+    Descender(const Factored& problem, const Widened& widened, Descent& descent)
         : problem_(problem),
           descent_(descent),
-          entries_of_v_(problem.order * width),
+          entries_of_v_(problem.order * widened.width),
           x_(descent.x.begin(), descent.x.end()),
           z_(descent.z.begin(), descent.z.end()),
           s_(z_.size()),
@@ -53,8 +53,8 @@ public:
           dz_(z_.size()),
           ds_(z_.size()),
           dc_(z_.size()),
-          at_(problem, width),
-          matrix_(problem, analysis, width),
+          at_(problem, widened.width),
+          matrix_(problem, widened),
           slopes_(problem.columns()),
           dual_(x_.size()),
           primal_(z_.size()) {}
@@ -257,15 +257,15 @@ private:
 
 }  // namespace
 
-void descend(const Factored& problem, const Analysis& analysis, int width, Descent& descent, const Stop& stop) {
-    if (width < 2 || width % 2 != 0 || analysis.pattern != widened(problem.pattern, problem.order, width)) {
-        throw std::invalid_argument("the analysis is of another problem or width");
+void descend(const Factored& problem, const Widened& widened, Descent& descent, const Stop& stop) {
+    if (widened.order != problem.order || widened.nodes != problem.pattern) {
+        throw std::invalid_argument("the analysis is of another problem");
     }
-    if (length(descent.x) != analysis.pattern.variables || length(descent.z) != problem.constraints() ||
+    if (length(descent.x) != widened.analysis.pattern.variables || length(descent.z) != problem.constraints() ||
         length(descent.cost) != problem.columns() || length(descent.row_duals) != problem.rows()) {
         throw std::invalid_argument("the arrays do not fit the problem");
     }
-    descent.status = Descender(problem, analysis, width, descent).run(stop);
+    descent.status = Descender(problem, widened, descent).run(stop);
 }
 
 }  // namespace conic

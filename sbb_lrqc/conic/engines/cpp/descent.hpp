@@ -5,6 +5,7 @@
 
 #include "factored.hpp"
 #include "solver.hpp"
+#include "widened.hpp"
 
 namespace conic {
 
@@ -26,6 +27,6 @@ struct Descent {
 };
 
 // Throws std::invalid_argument if the analysis or the arrays do not fit the problem.
-void descend(const Factored& problem, const Analysis& analysis, int width, Descent& descent, const Stop& stop);
+void descend(const Factored& problem, const Widened& widened, Descent& descent, const Stop& stop);
 
 }  // namespace conic

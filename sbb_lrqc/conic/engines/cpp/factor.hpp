@@ -2,10 +2,11 @@
 #pragma once
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #include "analysis.hpp"
-#include "lanes.hpp"
+#include "kernel.hpp"
 
 namespace conic {
 
@@ -13,10 +14,13 @@ template <class Real> class Factor {
 public:
     explicit Factor(const Analysis& analysis)
         : analysis_(analysis),
-          entries_(analysis.entries + kChunk<Real>),  // the kernel reads whole chunks
+          entries_(analysis.entries + kLanes),  // the kernel works on whole registers
           pivots_(analysis.position.size()),
           signs_(analysis.position.size(), -1.0),
-          gathered_(analysis.tallest) {
+          gathered_(analysis.tallest),
+          own_places_(analysis.tallest),
+          own_runs_(analysis.tallest, kLanes) {
+        std::iota(own_places_.begin(), own_places_.end(), 0);
         for (int j = 0; j < analysis.pattern.variables; ++j) signs_[analysis.position[j]] = 1.0;
     }
 
@@ -53,9 +57,7 @@ public:
     }
 
 private:
-    static constexpr int kRows = kChunk<Real>;
-    static constexpr int kColumns = kWidth<Real> == 1 || kLanes == 8 ? 4 : 3;  // as many as the registers hold
-    using Tile = std::array<Chunk<Real>, kColumns>;
+    static constexpr int kColumns = Kernel<Real>::kColumns;
 
     // Left-looking, a few columns at a time.
     void factorise_panel(const Supernode& node) {
@@ -64,8 +66,9 @@ private:
         for (int first = 0; first < node.width; first += kColumns) {
             const int end = std::min(first + kColumns, node.width);
             if (first > 0 && !node.independent()) {
-                products(node, first, end - first, first,
-                         [&](int j) { return [column = panel + (j * height)](int i) -> Real& { return column[i]; }; });
+                Destination<Real> to{.columns = {}, .places = &own_places_[first], .runs = &own_runs_[first]};
+                for (int j = first; j < end; ++j) to.columns[j - first] = panel + (j * height);
+                kernel_.subtract(rows_from(node, first, first), end - first, to);
             }
             for (int j = first; j < end; ++j) {
                 Real* column = panel + (j * height);
@@ -90,44 +93,24 @@ private:
     }
 
     void update_later_columns(const Supernode& node) {
-        for (int first = node.head; first < node.height(); first += kColumns) {
-            products(node, first, std::min(kColumns, node.height() - first), node.width, [&](int j) {
-                const Target& target = analysis_.targets[node.rows + j - node.head];
-                return [column = &entries_[target.column], places = analysis_.places.data(),
-                        shift = target.first_place - node.head](int i) -> Real& { return column[places[shift + i]]; };
-            });
+        for (int first = 0; first < node.below;) {
+            const Target* targets = &analysis_.targets[node.rows + first];
+            const int count = std::min(kColumns, targets->alike);
+            const int place = targets->first_place + first;
+            Destination<Real> to{.columns = {}, .places = &analysis_.places[place], .runs = &analysis_.runs[place]};
+            for (int c = 0; c < count; ++c) to.columns[c] = &entries_[targets[c].column];
+            kernel_.subtract(rows_from(node, node.head + first, node.width), count, to);
+            first += count;
         }
     }
 
-    // Subtracts Σ_{p < depth} L_ip D_p L_jp from destination(j)(i), for `count` rows j from `first` and all i ≥ j.
-    template <class Destination>
-    void products(const Supernode& node, int first, int count, int depth, Destination destination) {
-        const int height = node.height();
-        const Real* panel = &entries_[node.panel];
-        for (int p = 0; p < depth; ++p) {
-            for (int c = 0; c < kColumns; ++c)
-                weights_[p][c] = panel[(p * height) + first + c] * pivots_[node.first + p];
-        }
-        for (int row = first; row < height; row += kRows) {
-            const Tile tile = multiply(panel + row, height, depth);
-            const int rows = std::min(kRows, height - row);
-            for (int c = 0; c < count; ++c) {
-                const auto entry = destination(first + c);
-                if (rows == kRows && row >= first + c) {
-                    for (int r = 0; r < kRows; ++r) entry(row + r) -= tile[c][r];
-                } else {
-                    for (int r = std::max(0, first + c - row); r < rows; ++r) entry(row + r) -= tile[c][r];
-                }
-            }
-        }
-    }
-
-    Tile multiply(const Real* rows, int height, int depth) const {
-        Tile tile{};
-        for (int p = 0; p < depth; ++p, rows += height) {
-            for (int c = 0; c < kColumns; ++c) add_scaled(tile[c], weights_[p][c], rows);
-        }
-        return tile;
+    // Of a supernode's first `depth` columns.
+    Panel<Real> rows_from(const Supernode& node, int row, int depth) const {
+        return {.entries = &entries_[node.panel + row],
+                .pivots = &pivots_[node.first],
+                .rows = node.height() - row,
+                .depth = depth,
+                .stride = node.height()};
     }
 
     void forward(const Supernode& node, Real* x) {
@@ -159,8 +142,10 @@ private:
     std::vector<Real> pivots_;   // D
     std::vector<double> signs_;
     std::vector<Real> gathered_;
+    std::vector<int> own_places_;  // for updates within a panel, where each row stays in its place
+    std::vector<std::uint8_t> own_runs_;
+    Kernel<Real> kernel_;
     bool turned_ = false;
-    std::array<std::array<Real, kColumns>, kWidestPanel> weights_{};
 };
 
 }  // namespace conic

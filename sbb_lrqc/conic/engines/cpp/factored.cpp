@@ -31,15 +31,6 @@ int place_of(int node, std::span<const int> nodes) {
     return static_cast<int>(std::ranges::lower_bound(nodes, node) - nodes.begin());
 }
 
-std::vector<int> unknowns(std::span<const int> nodes, int order, int width) {
-    std::vector<int> result;
-    for (const int node : nodes) {
-        const int first = Factored::first_unknown(node, order, width);
-        for (int k = 0; k < (node < order ? width : 1); ++k) result.push_back(first + k);
-    }
-    return result;
-}
-
 }  // namespace
 
 Factored::Factored(const FactoredInput& input)
@@ -119,23 +110,6 @@ void Factored::find_blocks() {
         block_rows.add(members.rows);
         block_values.add(members.values);
     }
-}
-
-Pattern widened(const Pattern& nodes, int order, int width) {
-    Pattern pattern;
-    pattern.variables = Factored::first_unknown(nodes.variables, order, width);
-    for (int k = 0; k < nodes.equations.count(); ++k) pattern.equations.add(unknowns(nodes.equations[k], order, width));
-    for (int k = 0; k < nodes.blocks.count(); ++k) pattern.blocks.add(unknowns(nodes.blocks[k], order, width));
-    return pattern;
-}
-
-Analysis analyse_widened(const Pattern& nodes, int order, int width) {
-    require(width > 0 && 0 < order && order <= nodes.variables, "a count is out of range");
-    std::vector<Front> fronts;
-    for (const Front& front : conic::order(nodes)) {
-        fronts.push_back({.pivots = unknowns(front.pivots, order, width), .rest = unknowns(front.rest, order, width)});
-    }
-    return {widened(nodes, order, width), std::move(fronts)};
 }
 
 }  // namespace conic

@@ -8,7 +8,6 @@
 #include <span>
 #include <vector>
 
-#include "analysis.hpp"
 #include "program.hpp"
 
 namespace conic {
@@ -66,20 +65,9 @@ public:
         return (conj(right[first + a]) * left[first + b]) + (conj(left[first + a]) * right[first + b]);
     }
 
-    // Where a node's unknowns start, among all unknowns or, with the nodes of a block, among the block's.
-    static int first_unknown(int node, int rows_of_v, int width) {
-        return node < rows_of_v ? node * width : (rows_of_v * (width - 1)) + node;
-    }
-
 private:
     void find_blocks();
     void append_nodes(int row, std::vector<int>& nodes) const;
 };
-
-// The pattern of the unknowns for a V of this width.
-Pattern widened(const Pattern& nodes, int order, int width);
-
-// Its symbolic factorisation. The nodes are ordered as wholes, which is quicker.
-Analysis analyse_widened(const Pattern& nodes, int order, int width);
 
 }  // namespace conic

@@ -25,7 +25,25 @@ using Mask = decltype(Lanes{} < Lanes{});
 template <class Real> inline constexpr int kWidth = kLanes;
 template <> inline constexpr int kWidth<double> = 1;
 
-// How many numbers the dense kernels keep in registers along a row or a column.
+inline const Lanes kLaneNumbers = [] {
+    Lanes numbers{};
+    for (int k = 0; k < kLanes; ++k) numbers[k] = k;
+    return numbers;
+}();
+
+// One register's worth of doubles, at any alignment.
+inline Lanes load(const void* from) {
+    Lanes lanes;
+    std::memcpy(&lanes, from, sizeof lanes);
+    return lanes;
+}
+
+inline void add_to(void* sum, Lanes term) {
+    term += load(sum);
+    std::memcpy(sum, &term, sizeof term);
+}
+
+// How many numbers the assembler keeps in registers along a row or a column.
 template <class Real> inline constexpr int kChunk = 4;
 template <> inline constexpr int kChunk<double> = 8;
 template <class Real> using Chunk = std::array<Real, kChunk<Real>>;
@@ -36,14 +54,7 @@ template <class Factor> void add_scaled(Chunk<Lanes>& sum, Factor factor, const 
 }
 
 inline void add_scaled(Chunk<double>& sum, double factor, const double* values) {
-    for (int i = 0; i < kChunk<double>; i += kLanes) {
-        Lanes total;
-        Lanes term;
-        std::memcpy(&total, &sum[i], sizeof total);
-        std::memcpy(&term, values + i, sizeof term);
-        total += factor * term;
-        std::memcpy(&sum[i], &total, sizeof total);
-    }
+    for (int i = 0; i < kChunk<double>; i += kLanes) add_to(&sum[i], factor * load(values + i));
 }
 
 template <class Real> Real constant(double value) { return Real{} + value; }

@@ -125,8 +125,8 @@ void construct_factored(Factored* self, const Array<int>& starts, const Array<in
 }
 
 // Moves x and z, and returns (status, barrier, damping, iterations, factorisations).
-auto descend_from(const Factored& problem, const Analysis& analysis, int width, const Array<double>& cost,
-                  const Output& x, const Output& z, const Output& row_duals, double barrier, double damping, double gap,
+auto descend_from(const Factored& problem, const Widened& widened, const Array<double>& cost, const Output& x,
+                  const Output& z, const Output& row_duals, double barrier, double damping, double gap,
                   double closeness, int most_iterations, const nb::callable& expired) {
     Descent descent{.cost = view(cost),
                     .x = {x.data(), x.size()},
@@ -140,7 +140,7 @@ auto descend_from(const Factored& problem, const Analysis& analysis, int width, 
     const Stop stop = stop_when(expired);
     {
         const nb::gil_scoped_release released;
-        descend(problem, analysis, width, descent, stop);
+        descend(problem, widened, descent, stop);
     }
     return std::tuple(descent.status, descent.barrier, descent.damping, descent.iterations, descent.factorisations);
 }
@@ -177,17 +177,18 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
     nb::class_<Analysis>(m, "Analysis")
         .def(nb::init<const Pattern&>(), nb::call_guard<nb::gil_scoped_release>())
         .def_ro("entries", &Analysis::entries)
-        .def_prop_ro("descent_bytes", [](const Analysis& analysis) { return 2.5 * sizeof(double) * analysis.entries; })
         .def_ro("operations", &Analysis::operations);
     m.def("minimise", &minimise_all, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
           nb::arg().noconvert(), nb::arg());
     nb::class_<Factored>(m, "Factored")
         .def("__init__", &construct_factored)
         .def_prop_ro("pattern", [](const Factored& problem) { return problem.pattern; }, nb::rv_policy::move);
-    m.def("analyse_widened", &analyse_widened, nb::call_guard<nb::gil_scoped_release>());
-    m.def("descend", &descend_from, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
-          nb::arg().noconvert(), nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
-          nb::arg());
+    nb::class_<Widened>(m, "Widened")
+        .def(nb::init<const Pattern&, int, int>(), nb::call_guard<nb::gil_scoped_release>())
+        .def_prop_ro("bytes", [](const Widened& widened) { return 2.5 * sizeof(double) * widened.analysis.entries; })
+        .def_prop_ro("operations", [](const Widened& widened) { return widened.analysis.operations; });
+    m.def("descend", &descend_from, nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert(),
+          nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
     m.def("instruction_set", &instruction_set);
 #ifdef SOURCE_HASH  // which CMake defines, and a linter does not
     m.attr("source_hash") = SOURCE_HASH;
