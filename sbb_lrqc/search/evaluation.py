@@ -52,6 +52,8 @@ class Evaluation:
         # 1. Where the working relaxation is slow, the cones on pairs give a first bound.
         if node.problem.slow_start and node.bound == -math.inf:
             yield from self._solved(Formulation(cliques=False))
+            while strengthening.working.stars and not self._batch:  # a low-rank solve may fail from flat voltages
+                yield WAIT
 
         # 2. While a switch or a unit is undecided, the relaxation is too loose for tightening to pay.
         if len(undecided := node.stage.undecided(Kind.SWITCH, Kind.UNIT)):
