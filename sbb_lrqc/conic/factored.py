@@ -114,7 +114,8 @@ class Factored:
         factor = unknowns[:entries].view(complex).reshape(point.factor.shape)
         x = np.full(len(self.program.lower), np.nan)
         x[self.columns] = np.r_[self.gram.values(factor), unknowns[entries:]]
-        return Iterate(factor, x, point.unit, self.labels, duals, barrier, damping)
+        awake = duals != 0
+        return Iterate(factor, x, point.unit, self.labels[awake], duals[awake], barrier, damping)
 
     def primal(self, point: Iterate, objective: Objective) -> Floats:
         """The program's x. A variable in no row is left to the box."""

@@ -65,12 +65,13 @@ class Relaxation:
         accuracy: float = ACCURACY,
         enough: float = math.inf,
         start: Iterate | OperatingPoint | None = None,
+        retry: bool = True,
     ) -> Answer:
         """Minimise the cost. `near` is a cost close to the answer, if one is known. Low rank needs a `start`."""
         typical = self._typical_cost()
         unit = max(abs(near), 1e-6 * typical) if near else typical
         # Clarabel can take fifty times as long on stars as the solve that stalled.
-        goal = Goal(unit, accuracy * unit, enough, fallback=not self.model.layout.cliques.stars)
+        goal = Goal(unit, accuracy * unit, enough, retry=retry, fallback=not self.model.layout.cliques.stars)
         if self.model.region.low_rank:
             assert start is not None
             start = start if isinstance(start, Iterate) else cold_start(self.model, start, unit)
@@ -78,7 +79,7 @@ class Relaxation:
         else:
             answer = ENGINES[self.model.layout.options.engine](self.program).minimise(self.objective, goal, budget)
         if not near and answer.bound < enough and 1e-6 * unit < abs(answer.estimate) < unit / 10:
-            again = self.solve(budget, answer.estimate, accuracy, enough, answer.iterate)
+            again = self.solve(budget, answer.estimate, accuracy, enough, answer.iterate, retry)
             answer = max(answer, again, key=lambda answer: answer.bound)
         # With no duals at all, each generator runs at its cheapest: weak, but exact for a cost of zero.
         cost, program = self.objective.cost, self.program

@@ -81,8 +81,11 @@ class ActiveNode:
         if not self._near or self.gap == math.inf:
             return max(finest, 0.01 / 15) if form.stars and self.problem.slow_start else finest
         left = min(self.gap / abs(self._near), 0.01)
-        # A rough low-rank solution lies further inside the cones, where it is a better start for tightening.
-        return max(finest, left / (15 if form.stars else 100))
+        if not form.stars:
+            return max(finest, left / 100)
+        # A rough low-rank solution lies further inside the cones, where it is a better start for tightening. But in a
+        # tree, the gain of a split must show.
+        return max(finest, left / (40 if self.stored.inherited else 15))
 
     @property
     def _near(self) -> float | None:

@@ -7,13 +7,13 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.network.box import Box
-from sbb_lrqc.network.coordinates import SETTING, THETA, VM
+from sbb_lrqc.network.coordinates import SETTING, VM
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.search.tasks import Relaxed
 from sbb_lrqc.tightening.ranking import room, shares
 
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
-CLOSEST_CUT, CLOSEST_MIXED_CUT = 0.25, 0.1  # of the width, from either limit
+CLOSEST_CUT = 0.25  # of the width, from either limit
 MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
 BY_LOOPS = 0.003  # of the gap. 0.02 does worse on case162_ieee_dtc__api, and 0.0003 on case57_ieee
 
@@ -63,7 +63,7 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
         return None
     best = int(np.argmax(score))
     return (
-        _between_choices(layout, box, relaxed, best) if box.axes.whole[best] else _cut(box, relaxed, best, CLOSEST_CUT)
+        _between_choices(layout, box, relaxed, best) if box.axes.whole[best] else cut(box, relaxed, best, CLOSEST_CUT)
     )
 
 
@@ -76,16 +76,6 @@ def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCost
     by_error = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
     score = (gains[:, among].clip(max=1) + BY_LOOPS * by_error / by_error.max()).prod(axis=0)
     return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
-
-
-def mixed_angle(box: Box, relaxed: Relaxed, costs: PseudoCosts, tried: list[int]) -> Split | None:
-    """The θ that the columns of a low-rank solution disagree on most, in angle and in power, and its value there."""
-    pairs = np.arange(len(relaxed.errors))
-    angles, score = box.axes.index(THETA, pairs), np.zeros(len(box.axes))
-    score[angles] = relaxed.guide.variances[pairs] * relaxed.errors * (box.width[angles] > NARROWEST)
-    score *= costs.expected()  # some disagreements cost nothing
-    score[tried] = 0
-    return _cut(box, relaxed, int(np.argmax(score)), CLOSEST_MIXED_CUT) if score.any() else None
 
 
 def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:
@@ -102,7 +92,8 @@ def _between_choices(layout: Layout, box: Box, relaxed: Relaxed, at: int) -> Spl
     return Split(at, float(np.clip(above - 0.5, box.lower[at] + 0.5, box.upper[at] - 0.5)))
 
 
-def _cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> Split:
+def cut(box: Box, relaxed: Relaxed, at: int, closest: float) -> Split:
+    """At the relaxed solution, but no nearer to a limit than this share of the width."""
     margin = closest * box.width[at]
     value = np.clip(relaxed.guide.point[at], box.lower[at] + margin, box.upper[at] - margin)
     return Split(at, float(np.float32(value)))  # which a stored node holds exactly

@@ -11,8 +11,9 @@ from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.search.active import ActiveNode, Handler
-from sbb_lrqc.search.branching import Split, choose_setting, choose_split, mixed_angle
-from sbb_lrqc.search.probing import Inheritance, Probing
+from sbb_lrqc.search.branching import Split, choose_setting, choose_split
+from sbb_lrqc.search.forecast import pair_error
+from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, split_gain
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
 from sbb_lrqc.search.reliability import SettingGains, TrySettings, dearest_settings
 from sbb_lrqc.search.stalling import Rounds
@@ -22,7 +23,7 @@ from sbb_lrqc.tightening.obbt import Tightened
 from sbb_lrqc.tightening.objectives import Targets
 from sbb_lrqc.tightening.ranking import Ranking
 
-LOW_RANK_BATCH = 6  # limits. They are solved one by one, so a larger batch only delays the next relaxation
+LOW_RANK_COST = 8  # of a limit's solve, in those on cliques, which the engine solves together
 OUTRUN = 0.9  # of a waiting node's gap
 WAIT = None  # what a step yields while it has no task to give
 
@@ -71,6 +72,8 @@ class Evaluation:
                     yield WAIT
                 elif trial := self._split_to_try(relaxed):  # strong branching, which ends the node if it pays
                     yield node.start(trial, then=self._probed)
+                elif not node.awaits(self._probed) and self._split_if_it_pays(relaxed, LEAST_GAIN):
+                    return
                 elif stronger := self._stronger_if_due():
                     yield self._relax(stronger, then=self._strengthened)
                 elif tighten := self._best_limits(relaxed):
@@ -111,7 +114,8 @@ class Evaluation:
 
     def inheritance(self, start: Iterate | None) -> Inheritance | None:
         """For this box or a half of it. After a stall they start afresh."""
-        return None if self._stalled else Inheritance(self._strengthening.working, start, self._probing.pace)
+        working, probing = self._strengthening.working, self._probing
+        return None if self._stalled else Inheritance(working, start, probing.pace, probing.forecast)
 
     def close(self) -> None:
         """Its steps and its handlers refer back to it, and would keep its solutions in memory."""
@@ -167,6 +171,7 @@ class Evaluation:
         self.relaxed = relaxed
         if relaxed.iterate and node.problem.slow_start:
             self._probing.relaxed(node.gap)
+            self._split_if_it_pays(relaxed, SURE_GAIN)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.
         modelled = (strengthening.neighbourhood or node.box.buses) / node.box.buses
         length = len(node.box.axes) * modelled * (1 if node.stored.depth else 2)
@@ -196,7 +201,8 @@ class Evaluation:
         worth *= self.node.stage.in_use[layout.buses_of(box)].all(axis=0)
         if not worth.any():
             return None
-        targets = self._ranking.take(box, relaxed.guide, worth, LOW_RANK_BATCH if relaxed.iterate else self._batch)
+        most = math.ceil(self._batch / LOW_RANK_COST) if relaxed.iterate else self._batch
+        targets = self._ranking.take(box, relaxed.guide, worth, most)
         prices = relaxed.duals if near and cutoff < math.inf else None
         return Tighten(box, relaxed.duals.form, targets, cutoff, near, prices, relaxed.iterate)
 
@@ -237,28 +243,41 @@ class Evaluation:
             yield WAIT
         return choose_setting(node.problem.layout, node.box, relaxed, node.tree.costs, undecided, shares)
 
-    # Strong branching on angles
+    # Splits before tightening has stalled
 
     def _leaves_workers_to_others(self) -> bool:
         """Below the root, other nodes have surer work than this one has while it tries a split."""
         return bool(self.node.stored.inherited) and self.node.awaits(self._probed)
 
+    def _split_if_it_pays(self, relaxed: Relaxed, least_gain: float) -> bool:
+        """End the node with the split that should gain most, if that is enough. Says whether it has ended."""
+        if self._probing.wanted and relaxed.iterate and 0 < relaxed.guide.gap < math.inf:
+            split, share = self._probing.forecast.best(relaxed)
+            if self._probing.pays(share, least_gain):
+                self._conclude(split, [relaxed.iterate] * 2)
+        return self._concluded
+
     def _split_to_try(self, relaxed: Relaxed) -> Probe | None:
         """On the box that was relaxed, so that later tightening does not count as the split's gain."""
-        if not (self._probing.wanted and relaxed.iterate):
+        if not (self._probing.wanted and relaxed.iterate and 0 < relaxed.guide.gap < math.inf):
             return None
-        if (split := mixed_angle(relaxed.box, relaxed, self.node.tree.costs, self._probing.tried)) is None:
+        if (split := self._probing.forecast.take_untried(relaxed)) is None:
             return None
-        self._probing.tried.append(split.coordinate)
         whole = replace(self._relaxation(relaxed.duals.form), box=relaxed.box, accuracy=relaxed.accuracy)
-        return Probe(whole, relaxed.bound, *split)
+        return Probe(whole, relaxed.bound, pair_error(relaxed, split.coordinate), *split)
 
     def _probed(self, task: Probe, halves: list[tuple[float, Iterate | None]] | None) -> None:
         if not halves:
             return
         bounds, starts = zip(*halves, strict=True)
-        gap, gaps = task.whole.cutoff - task.unsplit, [task.whole.cutoff - bound for bound in bounds]
-        self.node.tree.costs.learn(task.coordinate, float(np.clip(1 - max(gaps) / gap, 0, 1)))
-        inside = self.node.box.lower[task.coordinate] < task.value < self.node.box.upper[task.coordinate]
-        if inside and self._probing.pays(gap, gaps):
-            self.split, self.starts, self._concluded = Split(task.coordinate, task.value), list(starts), True
+        gain = split_gain(task.whole.cutoff - task.unsplit, [task.whole.cutoff - bound for bound in bounds])
+        self._probing.forecast.learn(task.coordinate, gain / task.error)
+        if self._probing.pays(gain, SURE_GAIN):
+            self._conclude(Split(task.coordinate, task.value), list(starts))
+
+    def _conclude(self, split: Split, starts: list[Iterate | None]) -> None:
+        """Unless tightening has taken one of its halves away meanwhile."""
+        box = self.node.box
+        if not self._concluded and box.lower[split.coordinate] < split.value < box.upper[split.coordinate]:
+            self.split, self.starts, self._concluded = split, starts, True
+            self._probing.forecast.count_split()

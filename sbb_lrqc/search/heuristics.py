@@ -19,7 +19,7 @@ from sbb_lrqc.search.tasks import Relaxed
 from sbb_lrqc.search.turns import Improve, Turns
 
 LONGEST_WAIT = 64  # relaxations between two tries
-SLOW_WAIT = 8  # before the second, on a large network: there a try takes as long as the whole first bound
+SLOW_WAIT = 8  # times as many on a large network, where a try takes as long as ten of them
 RESTARTS = 4  # random starts when the root stalls, which halve the time on `trap` at various loads
 RANDOM_ITERATIONS = 60  # a start that needs more can take ten times as long to fail
 
@@ -116,7 +116,7 @@ class Heuristics:
             self._due.append(rounded)
         elif not self._due and self._waited >= (self._wait / 16 if exact else self._wait):
             self._tries, self._waited = self._tries + 1, 0
-            self._wait = min(4 * self._wait, LONGEST_WAIT)
+            self._wait = min(4 * self._wait, LONGEST_WAIT * (SLOW_WAIT if self._slow else 1))
             # A box steers Ipopt away from the known optimum, but most boxes hold no point at all.
             boxed = exact or (in_tree and self._tries % 2 == 0)
             if len(self._controls):

@@ -22,7 +22,7 @@ from sbb_lrqc.workers.usage import Usage
 # Limits in one task, and in all running tasks. The more that run at once, the more are solved that did not matter.
 # The engine solves eight for the price of two, so a batch is a multiple of the smallest.
 SMALLEST_BATCH, LARGEST_BATCH, LIMITS_AT_ONCE = 8, 48, 64
-MOST_KEPT_STARTS = 3e6  # open nodes times buses, up to which they keep a low-rank start: about a gigabyte
+MOST_KEPT_STARTS = 8e6  # open nodes times buses, up to which they keep a low-rank start: about a gigabyte
 
 
 class Ending(Enum):

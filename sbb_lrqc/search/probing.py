@@ -1,7 +1,7 @@
 """When a split is worth more than further tightening, on a network whose tightening would take too long to stall.
 
 A split doubles all later work. So it pays if it shrinks the gap by more than the last doubling of tightening did.
-Strong branching measures that: it solves both halves before the split is made. Gains are falls in log(gap).
+Gains are falls in log(gap).
 """
 
 import math
@@ -9,12 +9,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sbb_lrqc.conic.factored import Iterate
+from sbb_lrqc.search.forecast import Forecast
 from sbb_lrqc.search.problem import Formulation
 
 FIRST_WAIT = 12  # limits, before the pace of tightening is first measured
 QUICK_PACE = 0.15  # from which no split is tried
-CANDIDATES = 4  # that are tried before tightening goes on
-LEAST_GAIN = 0.03  # of a split, since the bounds are no more accurate than that
+SURE_GAIN = 0.03  # of a split that is made without a look for a better one
+LEAST_GAIN = 0.01  # of any split
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +25,18 @@ class Inheritance:
     form: Formulation
     iterate: Iterate | None
     pace: float  # of tightening, when it was last measured
+    forecast: Forecast
 
 
 class Probing:
     def __init__(self, inherited: Inheritance | None) -> None:
         self.pace = inherited.pace if inherited else math.inf
-        self.tried: list[int] = []  # coordinates, since tightening last had its turn
-        self._looking = self.pace < QUICK_PACE
+        self.forecast = inherited.forecast if inherited else Forecast()
         self._limits, self._due, self._gap = 0, FIRST_WAIT, math.inf
 
     @property
     def wanted(self) -> bool:
-        return self._looking and len(self.tried) < CANDIDATES
+        return self.pace < QUICK_PACE
 
     def tightened(self, limits: int) -> None:
         self._limits += limits
@@ -45,14 +46,18 @@ class Probing:
         if self._limits >= self._due:
             self.pace = fall(self._gap, gap) if self._gap < math.inf else math.inf
             self._due, self._gap = 2 * self._limits, gap
-            self._looking, self.tried = self.pace < QUICK_PACE, []
-        elif self._gap == math.inf and self._looking:
+            self.forecast.age()
+        elif self._gap == math.inf and self.wanted:
             self._gap = gap
 
-    def pays(self, gap: float, halves: Iterable[float]) -> bool:
-        """By the product rule on the halves' gaps: both must gain, unless one is all but closed."""
-        first, second = (max(fall(gap, max(half, gap / 10)), LEAST_GAIN / 10) for half in halves)
-        return math.sqrt(first * second) > max(self.pace, LEAST_GAIN)
+    def pays(self, gain: float, least: float) -> bool:
+        return self.wanted and gain > max(self.pace, least)
+
+
+def split_gain(gap: float, halves: Iterable[float]) -> float:
+    """By the product rule on the halves' gaps: both must gain, unless one is all but closed."""
+    first, second = (max(fall(gap, max(half, gap / 10)), SURE_GAIN / 10) for half in halves)
+    return math.sqrt(first * second)
 
 
 def fall(before: float, after: float) -> float:

@@ -70,6 +70,7 @@ class Relax:
     # A low-rank solve starts from an earlier one if that works, or else from this point, or else from flat voltages.
     warm: Iterate | None = None
     point: OperatingPoint | None = None
+    retry: bool = True  # whether a solve that stalls is worth further attempts
     certified: bool = False  # claim only what comes with evidence
 
     def __call__(self, problem: Problem, budget: Budget) -> Relaxed:
@@ -100,11 +101,11 @@ class Relax:
         )
 
     def _solve(self, relaxation: Relaxation, budget: Budget) -> Answer:
-        solve = partial(relaxation.solve, budget, self.near, self.accuracy, self.cutoff)
+        solve = partial(relaxation.solve, budget, self.near, self.accuracy, self.cutoff, retry=self.retry)
         if not relaxation.model.region.low_rank:
             return solve()
         warm = self.warm and solve(with_polar_variables(relaxation.model, self.warm))
-        if warm and (self._reached(warm) or budget.expired):
+        if warm and (self._reached(warm) or budget.expired or not self.retry):
             return warm
         cold = solve(self.point or flat_start(relaxation.model.layout.network))
         return warm if warm and warm.bound > cold.bound else cold
@@ -123,12 +124,13 @@ class Probe:
 
     whole: Relax
     unsplit: float  # its bound
+    error: float  # of the pair whose angle is split
     coordinate: int
     value: float
 
     def __call__(self, problem: Problem, budget: Budget) -> list[tuple[float, Iterate | None]]:
         halves = self.whole.box.halves(self.coordinate, self.value)
-        solved = (replace(self.whole, box=half)(problem, budget) for half in halves)
+        solved = (replace(self.whole, box=half, retry=False)(problem, budget) for half in halves)
         return [(half.bound, half.iterate if half.solved else self.whole.warm) for half in solved]
 
 

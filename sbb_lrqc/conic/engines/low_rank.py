@@ -57,9 +57,11 @@ class LowRankEngine:
             stalls_left -= not end.converged
             if close or bound >= goal.enough or budget.expired or not stalls_left:
                 break
-            closeness = max(closeness / 10, LAST_CLOSENESS)
             if shift * self._problem.gram.order > goal.tolerance / 2:
                 point = replace(point, factor=self._grown(point.factor, answer.z, shift))
+            if end.converged and closeness == LAST_CLOSENESS and point.factor is end.point.factor:
+                break  # another round would end where this one did
+            closeness = max(closeness / 10, LAST_CLOSENESS)
         return replace(max(answers, key=lambda each: each.bound), work=work)
 
     def _certified(self, objective: Objective, goal: Goal, end: Descended, budget: Budget) -> tuple[Answer, float]:
