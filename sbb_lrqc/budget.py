@@ -4,14 +4,20 @@ import math
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 class Budget:
-    """A deadline that another thread can cut short through `cancelled`."""
+    """A deadline that another thread can cut short through `cancelled`. `idle_cores` tells how many more it may use."""
 
-    def __init__(self, seconds: float = math.inf, cancelled: threading.Event | None = None) -> None:
+    def __init__(
+        self,
+        seconds: float = math.inf,
+        cancelled: threading.Event | None = None,
+        idle_cores: Callable[[], int] = lambda: 0,
+    ) -> None:
+        self.idle_cores = idle_cores
         self._end = time.monotonic() + seconds
         self._cancelled = cancelled or threading.Event()
         self.seconds_in: defaultdict[str, float] = defaultdict(float)  # by solver name
@@ -27,7 +33,7 @@ class Budget:
 
     def part(self, share: float) -> "Budget":
         """A budget for this share of the time that is left."""
-        return Budget(share * self.remaining, self._cancelled)
+        return Budget(share * self.remaining, self._cancelled, self.idle_cores)
 
     @contextmanager
     def inside(self, solver: str, solves: int = 1) -> Iterator[None]:

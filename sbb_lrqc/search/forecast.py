@@ -1,7 +1,7 @@
 """What a split should gain, as a share of the gap, where solves have low rank. None of this is part of a proof.
 
 Once the cuts on a range bind, its stake says what a split will gain. An angle whose range is still wide has no stake,
-though the solution's columns may disagree on it. Strong branching tries such an angle, and other nodes go by that trial.
+though the solution's columns may disagree on it. Strong branching tries such an angle, and other nodes go by the trial.
 """
 
 from typing import NamedTuple

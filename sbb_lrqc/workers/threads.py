@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.workers.executor import GRACE_SECONDS, Outcome, Task
-from sbb_lrqc.workers.running import limit_blas, run_task
+from sbb_lrqc.workers.running import limit_blas, run_task, usable_cores
 
 CLOSE_SECONDS = 1.0  # for cancelled tasks to end. On the largest cases, this wait adds to the grace after a time limit
 
@@ -26,6 +26,7 @@ class ThreadExecutor:
         self._waiting: SimpleQueue[tuple[int, Task, float] | None] = SimpleQueue()
         self._ready: SimpleQueue[Outcome | InputError | TaskError] = SimpleQueue()
         self._closed = threading.Event()
+        self._unfinished: set[int] = set()  # tickets
         self._blas = limit_blas()
         # Daemons, so that a solver that ignores its budget cannot keep the process alive.
         self._threads = [threading.Thread(target=self._work, name=f"sbb-lrqc-{k}", daemon=True) for k in range(workers)]
@@ -43,6 +44,7 @@ class ThreadExecutor:
         if self._closed.is_set():
             raise RuntimeError("the executor is closed")
         ticket = next(self._tickets)
+        self._unfinished.add(ticket)
         self._waiting.put((ticket, task, seconds))
         return ticket
 
@@ -69,10 +71,18 @@ class ThreadExecutor:
     def _work(self) -> None:
         while (job := self._waiting.get()) is not None and not self._closed.is_set():
             ticket, task, seconds = job
+            outcome: Outcome | InputError | TaskError
             try:
-                self._ready.put(run_task(ticket, task, self._context, Budget(seconds, self._closed)))
+                outcome = run_task(ticket, task, self._context, Budget(seconds, self._closed, self._idle_cores))
             except (InputError, TaskError) as error:
-                self._ready.put(error)
+                outcome = error
+            self._unfinished.remove(ticket)
+            self._ready.put(outcome)
+
+    def _idle_cores(self) -> int:
+        """A running task's share of the workers that have no task."""
+        busy = max(len(self._unfinished), 1)
+        return max(min(self.capacity, usable_cores()) - busy, 0) // busy
 
 
 def drain(queue: SimpleQueue[Any], timeout: float) -> list[Any]:

@@ -38,7 +38,16 @@ class NativeDescent:
                 raise MemoryError(f"a low-rank solve needs {needed / 2**30:.1f} GiB more than is in use")
             state, ends = (point.barrier, point.damping), (gap, closeness, MOST_ITERATIONS)
             status, barrier, damping, iterations, factorisations = _native.descend(
-                self._native, analysis, cost, x, z, row_duals, *state, *ends, lambda: budget.expired
+                self._native,
+                analysis,
+                cost,
+                x,
+                z,
+                row_duals,
+                *state,
+                *ends,
+                budget.idle_cores(),
+                lambda: budget.expired,
             )
         work = factorisations * analysis.operations + (iterations + 1) * ENTRY_WORK * problem.matrix.nnz
         return Descended(problem.moved(point, x, z, barrier, damping), row_duals, status == _native.Status.SOLVED, work)

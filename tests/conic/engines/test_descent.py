@@ -137,6 +137,20 @@ def test_ctrl_c_reaches_the_caller():
         endless(EndsInsideTheEngine(lambda: signal.raise_signal(signal.SIGINT)))
 
 
+def test_idle_cores_do_not_change_a_descent(monkeypatch):
+    """At this rank, the widest fronts are worth several threads."""
+    monkeypatch.setattr(descent, "MOST_ITERATIONS", 1)
+    relaxation = of_low_rank("case2312_goc")
+    problem, m = Factored.of(relaxation.program), relaxation.model
+    start, cost = cold_start(m, flat_start(m.network), 4e5), relaxation.objective.cost[problem.columns]
+    start = replace(start, factor=low_rank.with_spare_columns(problem.gram, start.factor, rank=6))
+    alone, helped = (
+        descent.NativeDescent(problem).descend(start, cost / start.unit, 1e-3, 0.0, budget).row_duals
+        for budget in (Budget(), Budget(idle_cores=lambda: 3))
+    )
+    assert alone.any() and np.array_equal(alone, helped)
+
+
 def test_it_takes_no_more_memory_than_there_is(monkeypatch):
     monkeypatch.setattr(descent, "available_bytes", lambda: 1000)
     with pytest.raises(MemoryError, match="low-rank solve needs"):

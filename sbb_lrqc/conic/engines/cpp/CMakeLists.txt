@@ -35,6 +35,7 @@ endif()
 execute_process(COMMAND "${Python_EXECUTABLE}" -m nanobind --cmake_dir OUTPUT_VARIABLE nanobind_ROOT
                 OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 
 if(NOT INSTRUCTION_SETS)
   set(INSTRUCTION_SETS baseline)
@@ -63,6 +64,7 @@ foreach(name IN LISTS INSTRUCTION_SETS)
   # Sums may be reordered, since no bound rests on the engine's arithmetic. NaN and infinity keep their meaning.
   target_compile_options(${name} PRIVATE ${${name}_FLAGS} -Wall -Wextra -fno-math-errno -fno-trapping-math
                          -fno-signed-zeros -fassociative-math $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range> $<$<BOOL:${STRICT}>:-Werror>)
+  target_link_libraries(${name} PRIVATE Threads::Threads)
   if(SANITIZE)
     target_compile_options(${name} PRIVATE -O1 -fsanitize=address,undefined -fno-sanitize-recover=all -D_GLIBCXX_ASSERTIONS)
     target_link_options(${name} PRIVATE -fsanitize=address,undefined)

@@ -41,22 +41,22 @@ std::vector<Front> amalgamated(std::vector<Front> fronts, int nodes) {
 
 }  // namespace
 
-Analysis::Analysis(const Pattern& pattern) : Analysis(pattern, order(pattern)) {}
+Analysis::Analysis(const Pattern& pattern) : Analysis(pattern, order(pattern), 0) {}
 
-Analysis::Analysis(const Pattern& pattern, std::vector<Front> ordered)
+Analysis::Analysis(const Pattern& pattern, std::vector<Front> ordered, int padding)
     : pattern(pattern), position(pattern.variables + pattern.equations.count()) {
     const std::vector<Front> fronts = amalgamated(std::move(ordered), length(position));
     int next = 0;
     for (const Front& front : fronts) {
         for (const int pivot : front.pivots) position[pivot] = next++;
     }
-    for (const Front& front : fronts) add_supernodes(front);
+    for (const Front& front : fronts) add_supernodes(front, padding);
     for (const Supernode& node : supernodes) locate(std::span(below).subspan(node.rows, node.below), targets, places);
     find_runs();
     find_slots();
 }
 
-void Analysis::add_supernodes(const Front& front) {
+void Analysis::add_supernodes(const Front& front, int padding) {
     const int end = length(supernode_of_) + length(front.pivots);
     for (int first = length(supernode_of_); first < end; first += kWidestPanel) {
         const int width = std::min(kWidestPanel, end - first);
@@ -73,7 +73,7 @@ void Analysis::add_supernodes(const Front& front) {
         if (entries + (static_cast<double>(width) * node.height()) > std::numeric_limits<int>::max() / 2.0) {
             throw std::length_error("the program is too large to factor");
         }
-        entries += width * node.height();
+        entries += (width * node.height()) + padding;
         tallest = std::max(tallest, node.height());
         operations += width * std::pow(node.below + (node.head / 2.0), 2) / 2;
         supernode_of_.insert(supernode_of_.end(), width, length(supernodes));

@@ -39,7 +39,9 @@ struct Target {
 class Analysis {
 public:
     explicit Analysis(const Pattern& pattern);  // throws std::length_error if the factor is too large to index
-    Analysis(const Pattern& pattern, std::vector<Front> ordered);
+    // With `padding` entries after each panel. A register's worth keeps the kernel out of the next, so threads can
+    // share it.
+    Analysis(const Pattern& pattern, std::vector<Front> ordered, int padding);
 
     Pattern pattern;
     std::vector<int> position;  // of each node, in the order of elimination
@@ -59,7 +61,7 @@ public:
     [[nodiscard]] int slot(int row, int column) const;  // of an entry, by its positions
 
 private:
-    void add_supernodes(const Front& front);
+    void add_supernodes(const Front& front, int padding);
     void locate(std::span<const int> rows, std::vector<Target>& columns, std::vector<int>& row_places) const;
     void find_runs();
     void find_slots();

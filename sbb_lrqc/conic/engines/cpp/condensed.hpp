@@ -51,11 +51,11 @@ public:
     }
 
     // With the Hessian of damping · metric · values added. Says whether that matrix is positive definite.
-    bool factorise(double damping, const Stop& stop) {
+    bool factorise(double damping, const Stop& stop, int helpers) {
         std::ranges::copy(undamped_, factor_.entries());
         for (int e = 0; e < length(metric_.items); ++e)
             factor_.entries()[metric_.items[e]] += damping * metric_.values[e];
-        return factor_.factorise_definite(stop);
+        return factor_.factorise_definite(stop, helpers);
     }
 
     void solve(Vector& x) {

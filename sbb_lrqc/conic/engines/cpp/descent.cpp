@@ -148,7 +148,7 @@ private:
         damping_ = std::max(damping_ / (falls_ > 2 ? 10 : 3), kLeastDamping);
         while (damping_ < kMostDamping && !stop()) {
             ++descent_.factorisations;
-            if (matrix_.factorise(damping_, stop)) return true;
+            if (matrix_.factorise(damping_, stop, descent_.helpers)) return true;
             damping_ *= 5;
             falls_ = 0;
         }

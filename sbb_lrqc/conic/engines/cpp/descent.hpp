@@ -21,6 +21,7 @@ struct Descent {
     double gap;        // it ends on the central path, where the duality gap is this,
     double closeness;  // and the error is this share of that
     int most_iterations;
+    int helpers;  // threads that it may start
 
     Status status = Status::kStopped;
     int iterations = 0, factorisations = 0;

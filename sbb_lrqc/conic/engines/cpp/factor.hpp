@@ -7,6 +7,7 @@
 
 #include "analysis.hpp"
 #include "kernel.hpp"
+#include "team.hpp"
 
 namespace conic {
 
@@ -35,17 +36,23 @@ public:
     void factorise() {
         for (const Supernode& node : analysis_.supernodes) {
             factorise_panel(node);
-            update_later_columns(node);
+            update_later_columns(node, 0, node.below, kernel_);
         }
     }
 
-    // Gives up, and says so, at the first pivot of the wrong sign, or when asked to stop.
-    bool factorise_definite(const Stop& stop) {
+    // Gives up, and says so, at the first pivot of the wrong sign, or when asked to stop. Up to `helpers` more
+    // threads share the largest updates, which takes an analysis with padding. They do not change the result.
+    bool factorise_definite(const Stop& stop, int helpers) {
         turned_ = false;
         for (const Supernode& node : analysis_.supernodes) {
             factorise_panel(node);
             if (turned_ || (node.width == kWidestPanel && stop())) return false;
-            update_later_columns(node);
+            const double work = 0.5 * node.width * node.below * node.below;
+            if (const int useful = static_cast<int>(std::min<double>(helpers, work / kWorkOfHelper))) {
+                share_updates(node, useful);
+            } else {
+                update_later_columns(node, 0, node.below, kernel_);
+            }
         }
         return true;
     }
@@ -58,6 +65,7 @@ public:
 
 private:
     static constexpr int kColumns = Kernel<Real>::kColumns;
+    static constexpr double kWorkOfHelper = 4e6;  // multiplications, which take a few times as long as a thread's start
 
     // Left-looking, a few columns at a time.
     void factorise_panel(const Supernode& node) {
@@ -92,14 +100,26 @@ private:
         return pivot * sign > 0 ? pivot : sign * max(abs(pivot), constant<Real>(1e-13));
     }
 
-    void update_later_columns(const Supernode& node) {
-        for (int first = 0; first < node.below;) {
+    // Each later supernode is one thread's.
+    void share_updates(const Supernode& node, int helpers) {
+        std::vector<int> starts{0};
+        while (starts.back() < node.below)
+            starts.push_back(starts.back() + analysis_.targets[node.rows + starts.back()].alike);
+        share_jobs(length(starts) - 1, helpers, [&](int k) {
+            Kernel<Real> kernel;
+            update_later_columns(node, starts[k], starts[k + 1], kernel);
+        });
+    }
+
+    // Those of its rows below from `first` to `end`.
+    void update_later_columns(const Supernode& node, int first, int end, Kernel<Real>& kernel) {
+        while (first < end) {
             const Target* targets = &analysis_.targets[node.rows + first];
             const int count = std::min(kColumns, targets->alike);
             const int place = targets->first_place + first;
             Destination<Real> to{.columns = {}, .places = &analysis_.places[place], .runs = &analysis_.runs[place]};
             for (int c = 0; c < count; ++c) to.columns[c] = &entries_[targets[c].column];
-            kernel_.subtract(rows_from(node, node.head + first, node.width), count, to);
+            kernel.subtract(rows_from(node, node.head + first, node.width), count, to);
             first += count;
         }
     }

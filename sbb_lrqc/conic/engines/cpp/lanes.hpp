@@ -7,6 +7,7 @@
 #include <array>
 #include <cmath>
 #include <cstring>
+#include <utility>
 #include <vector>
 
 namespace conic {
@@ -25,11 +26,10 @@ using Mask = decltype(Lanes{} < Lanes{});
 template <class Real> inline constexpr int kWidth = kLanes;
 template <> inline constexpr int kWidth<double> = 1;
 
-inline const Lanes kLaneNumbers = [] {
-    Lanes numbers{};
-    for (int k = 0; k < kLanes; ++k) numbers[k] = k;
-    return numbers;
-}();
+template <int... Number> constexpr Lanes lanes_of(std::integer_sequence<int, Number...> /*numbers*/) {
+    return Lanes{Number...};
+}
+inline constexpr Lanes kLaneNumbers = lanes_of(std::make_integer_sequence<int, kLanes>{});
 
 // One register's worth of doubles, at any alignment.
 inline Lanes load(const void* from) {

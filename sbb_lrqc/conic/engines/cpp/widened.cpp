@@ -29,7 +29,7 @@ Analysis analyse(const Pattern& nodes, int order, int width) {
     for (const Front& front : conic::order(nodes)) {
         fronts.push_back({.pivots = unknowns(front.pivots, order, width), .rest = unknowns(front.rest, order, width)});
     }
-    return {pattern, std::move(fronts)};
+    return {pattern, std::move(fronts), kLanes};
 }
 
 }  // namespace
