@@ -49,6 +49,10 @@ class Rounded:
     outputs: Floats
     settings: Floats
 
+    @classmethod
+    def of(cls, relaxed: Relaxed) -> "Rounded":
+        return cls(relaxed.guide.point, relaxed.outputs, relaxed.settings.values)
+
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
         layout, network = problem.layout, problem.layout.network
         settings = _within_max_changes(network, self.settings)
@@ -111,16 +115,15 @@ class Heuristics:
         """Take in a relaxed solution whose bound is below the cutoff."""
         self._waited += 1
         exact = relaxed.errors.sum() + relaxed.settings.errors.sum() < 1e-5  # nearly an operating point, and cheaper
-        rounded = Rounded(relaxed.guide.point, relaxed.outputs, relaxed.settings.values)
         if self._is_newly_decided(box):
-            self._due.append(rounded)
+            self._due.append(Rounded.of(relaxed))
         elif not self._due and self._waited >= (self._wait / 16 if exact else self._wait):
             self._tries, self._waited = self._tries + 1, 0
             self._wait = min(4 * self._wait, LONGEST_WAIT * (SLOW_WAIT if self._slow else 1))
             # A box steers Ipopt away from the known optimum, but most boxes hold no point at all.
             boxed = exact or (in_tree and self._tries % 2 == 0)
             if len(self._controls):
-                self._due = [rounded]
+                self._due = [Rounded.of(relaxed)]
             elif self._tries % 3 == 0 and not boxed:
                 self._due = [RandomStart(self._tries)]
             else:

@@ -1,10 +1,12 @@
 """A simulation of the search on many workers, made on one core.
 
     python -m scripts.benchmarks.replay case118_ieee__api --gap 0.01 --workers 1 8 64 256
+    python -m scripts.benchmarks.replay case1888_rte case2312_goc --seconds 70 --workers 1 2 --real
 
 The real scheduler runs on a simulated clock. Each task that it hands out is really run, its processor time is
 recorded, and its result is held back until that much simulated time has passed. The scheduler's own processor
 time, and a fixed cost for Ray's handling of each task, pass on the same clock. The network's latency does not.
+With `--real`, threads run the tasks by the real clock.
 """
 
 import heapq
@@ -12,19 +14,21 @@ import math
 import time
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import sbb_lrqc
 from sbb_lrqc.api.start import Start
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.network.model import Network
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tree import Tree
-from sbb_lrqc.workers.executor import Outcome, Task
+from sbb_lrqc.workers.executor import Executor, Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task
-from scripts.shared.arguments import parser_for
+from sbb_lrqc.workers.threads import ThreadExecutor
+from scripts.shared.arguments import CASES_HELP, case_files, parser_for
 from scripts.shared.tables import Line, print_table
 
 
@@ -70,7 +74,8 @@ class Simulated:
 
 def main() -> None:
     parser = parser_for(__doc__)
-    parser.add_argument("case")
+    parser.add_argument("cases", nargs="+", help=CASES_HELP)
+    parser.add_argument("--real", action="store_true")
     parser.add_argument("--gap", type=float, default=1e-4)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 8, 64, 256], help="the first is the baseline")
     parser.add_argument("--handling", type=float, default=0.0011, help="seconds of Ray's for each task")
@@ -78,34 +83,44 @@ def main() -> None:
     parser.add_argument("--start", help="a result or a solved case, which every run has as its first point")
     parser.add_argument("--seconds", type=float, default=math.inf, help="stops the baseline; the rest go to its gap")
     args = parser.parse_args()
-    print_table(_lines(sbb_lrqc.load(args.case, controls=args.controls), args))
+    print_table(line for case, path in case_files(args.cases).items() for line in _lines(case, path, args))
 
 
-def _lines(network: Network, args: Namespace) -> Iterator[Line]:
+def _lines(case: str, path: Path, args: Namespace) -> Iterator[Line]:
+    network = sbb_lrqc.load(path, controls=args.controls)
     options, baseline, reached = RelaxationOptions("lrqc-helix", cliques=True), None, -math.inf
     first_point = Start.read(network, args.start).descend(network, Budget())
     for workers in args.workers:
         problem = Problem(network, options)
-        executor = Simulated([Problem(network, options) for _ in range(workers)], args.handling)
+        executor = ThreadExecutor(problem, workers) if args.real else _simulated(problem, workers, args.handling)
         tree = Tree.planted(problem.box, args.gap)
         tree.offer(first_point)
-        search = _run(problem, tree, executor, math.inf if baseline else args.seconds, reached)
+        with closing(executor):
+            search = _run(problem, tree, executor, math.inf if baseline else args.seconds, reached)
+            seconds = search.seconds
         if baseline is None:
-            baseline, reached = search.seconds * workers, max(_gap(search), args.gap)
-        yield {
+            baseline, reached = seconds * workers, max(_gap(search), args.gap)
+        line = {
+            "Case": case,
             "Workers": str(workers),
             "Gap": f"{_gap(search):.4%}",
             "Nodes": str(tree.nodes),
-            "Simulated s": f"{search.seconds:.1f}",
-            "Speed-up": f"{baseline / search.seconds:.1f}",
-            "Efficiency": f"{baseline / (workers * search.seconds):.0%}",
-            "Workers busy": f"{search.usage.worker_seconds / (workers * search.seconds):.0%}",
-            "Tasks": str(executor.tasks),
-            "Driver ms a task": f"{1e3 * executor.driver_seconds / executor.tasks:.2f}",
+            "Seconds": f"{seconds:.1f}",
+            "Speed-up": f"{baseline / seconds:.2f}",
+            "Efficiency": f"{baseline / (workers * seconds):.0%}",
+            "Workers busy": f"{search.usage.worker_seconds / (workers * seconds):.0%}",
         }
+        if isinstance(executor, Simulated):
+            line["Tasks"] = str(executor.tasks)
+            line["Driver ms a task"] = f"{1e3 * executor.driver_seconds / executor.tasks:.2f}"
+        yield line
 
 
-def _run(problem: Problem, tree: Tree, executor: Simulated, seconds: float, gap: float) -> Search:
+def _simulated(problem: Problem, workers: int, handling: float) -> Simulated:
+    return Simulated([Problem(problem.layout.network, problem.options) for _ in range(workers)], handling)
+
+
+def _run(problem: Problem, tree: Tree, executor: Executor, seconds: float, gap: float) -> Search:
     def far_enough() -> bool:
         return _gap(search) <= gap or search.seconds >= seconds
 
