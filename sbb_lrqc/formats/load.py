@@ -56,15 +56,26 @@ def load(
     max_changes: int | None = None,
     shed: float | None = None,
 ) -> Network:
-    """Read a case, or raise an InputError that says why not.
+    """Read a case, and state the problem to solve on it.
 
-    `case` is a path (MATPOWER .m or .mat, PYPOWER .py, PSS/E .raw, PowerModels or pandapower JSON), the name of
-    a shipped or PGLib case, a PYPOWER or PowerModels dict, a pandapower net, or a Network. `ignore` names data
-    that may be left out, such as "storage", or "all". `objective` is "cost", "generation" or "losses", and
-    `flow_limit` is "apparent" or "current". Without them, the case keeps its own meaning.
+    Args:
+        case: The path of a file: MATPOWER .m or .mat, PYPOWER .py, PSS/E .raw, or the JSON of PowerModels or
+            pandapower. Or the name of a shipped or PGLib case, a PYPOWER or PowerModels dict, a pandapower net, or a
+            Network, whose problem is then stated anew.
+        ignore: The names of data that is not modelled and may be left out, such as "storage", or "all". The error for
+            such a case gives the name.
+        objective: Minimise the case's "cost", the total active "generation", or the "losses", which are generation less
+            demand. By default, the case's own.
+        flow_limit: What a branch's rating limits: "apparent" power or "current". By default, the format's own meaning.
+        controls: The kinds of setting to free wherever the case allows: "taps", "shunts", "switching" and "commitment".
+        max_changes: How many discrete controls may differ from the case as given. By default, any number.
+        shed: The price per MWh at which any load may be cut, at its own power factor. By default, none may be.
 
-    `controls` frees "taps", "shunts", "switching" or "commitment", and at most `max_changes` discrete controls may
-    then differ from the case. With `shed`, any load may be cut at that price per MWh.
+    Returns:
+        The checked network. Its `assumptions` say what was ignored, assumed or converted.
+
+    Raises:
+        InputError: The case cannot be found or read, has data that is not modelled, or a keyword has a bad value.
     """
     names, freedom = ignore_names(ignore), Freedom.checked(controls, max_changes, shed)
     with np.errstate(all="ignore"):  # the checks name what is NaN or infinite

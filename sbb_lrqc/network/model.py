@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 
 from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.errors import InputError
+from sbb_lrqc.network.card import Columns, card
 from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.frozen import Frozen, Table, frozen
 
 OBJECTIVES = ("cost", "generation", "losses")
 FLOW_LIMITS = ("apparent", "current")
+TABLES = ("bus", "gen", "branch", "dcline")  # as `edit` names them
 # Files write large numbers for no limit. Per unit, a limit is
 HUGE_OUTPUT = 1e4  # no guide to an output's size from here up,
 UNLIMITED = 1e7  # and from here up as useless to a solver as an infinite one.
@@ -144,7 +147,19 @@ class Couplings(Table):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network(Frozen):
-    """An AC optimal power flow problem. Make one with `sbb_lrqc.load`, and a changed one with `edit`."""
+    """An AC optimal power flow problem, which cannot change.
+
+    Make one with `sbb_lrqc.load`, read its data with `to_pandas`, and make a changed one with `edit`. A notebook shows
+    its size, its assumptions and its first rows.
+
+    Attributes:
+        name: The case's name.
+        base_mva: The power that is 1 per unit.
+        objective: What is minimised: "cost", "generation" or "losses".
+        flow_limit: What the ratings limit: "apparent" power or "current".
+        assumptions: A sentence for each thing that was ignored, assumed or converted in reading the case.
+        max_changes: How many discrete controls may differ from the case as given, or None for any number.
+    """
 
     name: str
     base_mva: float
@@ -161,9 +176,10 @@ class Network(Frozen):
     assumptions: tuple[str, ...] = ()  # all that was ignored, assumed or converted in reading the case
     source: Mapping[str, Any] = field(default_factory=dict)  # the case's own MATPOWER fields
     editor: "Callable[[Network, Mapping[str, Changes]], Network] | None" = None  # supplied by the reader
-    # These are part of the problem too. They come last, so that the fields above keep their places.
+    # The next two are part of the problem too. New fields come last, so that those above keep their places.
     controls: Controls = field(default_factory=Controls.none)
     max_changes: int | None = None  # how many discrete controls may differ from the case as given
+    tabulator: "Callable[[Network, str], Columns] | None" = None  # supplied by the reader, like `editor`
 
     def __post_init__(self) -> None:
         source = {name: frozen(part) if isinstance(part, np.ndarray) else part for name, part in self.source.items()}
@@ -192,10 +208,31 @@ class Network(Frozen):
         branch: Changes | None = None,
         dcline: Changes | None = None,
     ) -> "Network":
-        """A new network, checked as a file is: `edit(bus={2: {"pd": 330}}, branch={3: {"in_service": False}})`.
+        """A changed copy, checked as a file is: `edit(bus={2: {"pd": 330}}, branch={3: {"in_service": False}})`.
 
-        Buses go by their id and the rest by their row. Values are in MW, MVAr, degrees and per unit.
-        Fields such as `tap_choices`, `bs_range` and `switchable` free a setting, and None fixes it again.
+        Each keyword maps elements to the new values of their fields. Buses go by their number, and the rest by their
+        row in the file, from 1. An element of a pandapower or PSS/E case also goes by its label, such as "sgen 3".
+
+        Every table has the field `in_service`. None or infinity removes any limit but a voltage's. A field that ends in
+        `_choices` frees a setting to take one of a list of values, and one that ends in `_range` any value between two.
+        None fixes that setting again.
+
+        Args:
+            bus: The load `pd` and `qd` in MW and MVAr, the shunt `gs` and `bs` in MW and MVAr at 1 per unit, and the
+                voltage limits `vmin` and `vmax` per unit. `bs_choices` or `bs_range` frees the shunt.
+            gen: The limits `pmin`, `pmax`, `qmin` and `qmax` in MW and MVAr, and `cost`, the coefficients of a
+                polynomial in MW with the highest power first. `committable` lets the solver turn it on or off.
+            branch: `r`, `x` and `b` per unit, `rating` in MVA, `current` in MVA at 1 per unit, the ratio `tap`, and
+                `shift`, `angmin` and `angmax` in degrees. `tap_choices`, `tap_range`, `shift_choices` and `shift_range`
+                free those settings, and `switchable` lets the solver open or close it.
+            dcline: The limits `pmin` and `pmax` on the flow in MW, and `qminf`, `qmaxf`, `qmint` and `qmaxt` at the
+                from and to ends in MVAr. The loss is `loss0` in MW plus `loss1` times the flow. `cost` is on the flow.
+
+        Returns:
+            The new network. This one stays as it is.
+
+        Raises:
+            InputError: An element or a field is unknown, or the new values make no valid case.
         """
         if self.editor is None:
             raise InputError(f"{self.name}: only a network made by `load` can be edited")
@@ -203,19 +240,65 @@ class Network(Frozen):
         return self.editor(self, {table: changes for table, changes in tables.items() if changes is not None})
 
     def scale_load(self, factor: float) -> "Network":
-        """A new network, with each bus's fixed demand for P and Q multiplied by `factor`."""
+        """A copy with more or less load.
+
+        Args:
+            factor: What each bus's fixed demand for P and Q is multiplied by.
+
+        Returns:
+            The new network. This one stays as it is.
+
+        Raises:
+            InputError: The factor is not a finite number of 0 or more.
+        """
         if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 <= float(factor) < np.inf:
             raise InputError(f"a load factor must be a finite number of 0 or more, not {factor!r}")
         rows = np.array(self.source.get("bus", ()), ndmin=2)[self._source_rows("bus")].tolist()
         return self.edit(bus={int(bus): {"pd": factor * pd, "qd": factor * qd} for bus, _, pd, qd, *_ in rows})
 
+    def to_pandas(self, table: str = "bus") -> Any:
+        """The case's data, with a column for each field of `edit`, in its units. `edit` takes the values back.
+
+        There is a row for every element, in service or not. The first columns say which it is: `id` or `row`, the
+        `bus` or the `from` and `to` buses, its `name`, and as `element` its label in pandapower or PSS/E.
+
+        A limit that does not exist is infinite. The choices and the range of a fixed setting are None. So is a `cost`
+        that is piecewise linear, or that the objective does not use.
+
+        Args:
+            table: "bus", "gen", "branch" or "dcline".
+
+        Returns:
+            A pandas DataFrame. Changing it does not change the network.
+
+        Raises:
+            InputError: There is no such table.
+            ImportError: pandas is not installed.
+        """
+        if not isinstance(table, str) or table not in TABLES:
+            raise InputError(f"a network has no table {table!r}; it has {', '.join(TABLES)}")
+        try:
+            import pandas
+        except ImportError as error:
+            raise ImportError("to_pandas needs pandas; install it with `pip install pandas`", name="pandas") from error
+        return pandas.DataFrame(self._columns(table))
+
     def labels(self, table: str, kind: str = "name") -> list[str | None]:
-        """For each bus, gen, branch or dcline in service, its "name", or its "element": its id in another tool."""
-        given, rows = self.source.get(f"{table}_{kind}"), self._source_rows(table)
-        given = [given] if isinstance(given, str) else given
-        if not isinstance(given, list) or len(given) != len(self.source.get(table, ())):
-            return [None] * len(rows)
-        return [given[row].strip() if isinstance(given[row], str) else None for row in rows]
+        """What the case calls each element in service.
+
+        Args:
+            table: "bus", "gen", "branch" or "dcline".
+            kind: "name", or "element" for its label in pandapower or PSS/E.
+
+        Returns:
+            A text for each element, or None where the case has none.
+        """
+        return source_labels(self.source, table, kind, self._source_rows(table))
+
+    def _columns(self, table: str) -> Columns:
+        if self.tabulator is None:
+            raise InputError(f"{self.name}: only a network made by `load` has tables")
+        return self.tabulator(self, table)
 
     def _source_rows(self, table: str) -> Ints:
         if table == "bus":
@@ -270,3 +353,30 @@ class Network(Frozen):
             f"<Network {self.name!r}: {len(self.buses)} buses, "
             f"{self.units.stop} generators, {len(self.branches)} branches>"
         )
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "buses": len(self.buses),
+            "generators": self.units.stop,
+            "branches": len(self.branches),
+            "DC lines": len(self.dclines) or None,
+            "load (MW)": self.buses.demand.real.sum() * self.base_mva,
+            "capacity (MW)": self.generators.pmax[self.units].sum() * self.base_mva,
+            "objective": self.objective,
+            "controls": len(self.controls) or None,
+            "most changes": self.max_changes,
+            "loads that may be cut": self.sheds.stop - self.sheds.start or None,
+        }
+        tables = {}
+        with suppress(InputError):  # a network that was put together by hand has none
+            tables = {table: self._columns(table) for table in TABLES}
+        return card(self.name, facts, self.assumptions, tables)
+
+
+def source_labels(source: Mapping[str, Any], table: str, kind: str, rows: Ints) -> list[str | None]:
+    """Of these rows of a case's table, counted from 0."""
+    given = source.get(f"{table}_{kind}")
+    given = [given] if isinstance(given, str) else given
+    if not isinstance(given, list) or len(given) != len(source.get(table, ())):
+        return [None] * len(rows)
+    return [given[row].strip() if isinstance(given[row], str) else None for row in rows]

@@ -18,8 +18,10 @@ from sbb_lrqc.formats.tables.edit import edited
 from sbb_lrqc.formats.tables.elements import open_sides, read_branches, read_buses, read_dclines, read_generators
 from sbb_lrqc.formats.tables.freedom import Freedom, without_freedom
 from sbb_lrqc.formats.tables.shedding import with_shedding
+from sbb_lrqc.formats.tables.tabulate import tabulated
 from sbb_lrqc.formats.tables.unmodelled import in_use, is_ignored, screen
 from sbb_lrqc.formats.writing import tightened
+from sbb_lrqc.network.card import Columns
 from sbb_lrqc.network.controls import Controls, Kind
 from sbb_lrqc.network.model import FLOW_LIMITS, OBJECTIVES, Branches, Changes, Generators, Network
 from sbb_lrqc.network.topology import island_labels, island_roots
@@ -68,6 +70,10 @@ def rebuild(network: Network, case: Case) -> Network:
 
 def edit(network: Network, changes: Mapping[str, Changes]) -> Network:
     return _warned(rebuild(network, edited(source_case(network), network, changes)), network)
+
+
+def tabulate(network: Network, table: str) -> Columns:
+    return tabulated(source_case(network), network, table)
 
 
 def plain_network(network: Network, changes: Mapping[str, Changes]) -> Network:
@@ -149,7 +155,7 @@ def _build(case: Case, ignore: Collection[str]) -> Network:
         *_loss_readings(dcline),
         *negative_generator_readings(gen),
     )
-    return replace(network, assumptions=assumptions, source=source, editor=edit)
+    return replace(network, assumptions=assumptions, source=source, editor=edit, tabulator=tabulate)
 
 
 def _refuse_moving_shunts(branch: Rows, branches: Branches, controls: Controls) -> None:

@@ -11,7 +11,7 @@ from sbb_lrqc.arrays import Bools, Floats, Ints
 from sbb_lrqc.formats.limits import MAX_ELEMENTS
 from sbb_lrqc.formats.tables.case import LARGEST, Case, Rows, one_line
 from sbb_lrqc.formats.tables.columns import Branch, Bus, Gen
-from sbb_lrqc.formats.tables.elements import angle_limits
+from sbb_lrqc.formats.tables.elements import angle_limits, ratios
 from sbb_lrqc.formats.tables.ranges import (
     COMPLETE,
     EDITED,
@@ -71,6 +71,9 @@ class Ranges:
         columns: tuple[Any, ...] = self.place, self.origin, self.form, self.count, self.values
         return Ranges(self.kind, self.elements.where(keep), *(column[keep] for column in columns))
 
+    def movable(self) -> "Ranges":
+        return self.where(~np.isin(self.form, (Form.FIXED, Form.UNMODELLED)))
+
     def refuse(self, bad: Bools, cause: str) -> None:
         """`bad` has an entry or a row for each element."""
         if bad.any():
@@ -102,7 +105,7 @@ def read_controls(case: Case, freed: Collection[Kind], tables: Mapping[str, Rows
         ranges = _in_force(kind, tables[TARGETS[kind][0]], offered if kind in freed else None, edited)
         notes += ranges.notes(ranges.origin == Origin.DEFAULT, _DEFAULTS[kind]) if kind in _DEFAULTS else []
         notes += ranges.notes(ranges.form == Form.UNMODELLED, _UNMODELLED[kind]) if kind in _UNMODELLED else []
-        ranges = ranges.where(~np.isin(ranges.form, (Form.FIXED, Form.UNMODELLED)))
+        ranges = ranges.movable()
         choices, between = _choices(ranges)
         notes += ranges.notes(between, f"The {_NOUNS[kind]} of {{}} is at none of its steps, and may also stay there.")
         parts.append(_table(ranges, choices, case.base_mva()))
@@ -110,6 +113,21 @@ def read_controls(case: Case, freed: Collection[Kind], tables: Mapping[str, Rows
     if freed and not len(controls):
         notes.append("The case has no control of the kinds that were asked for.")
     return controls, notes
+
+
+@np.errstate(all="ignore")  # as in building the network
+def allowed_values(kind: Kind, elements: Rows, freed: bool) -> tuple[dict[int, Any], dict[int, Any]]:
+    """The lists of choices, and then the intervals, each by its element's place and in the file's units."""
+    offered = read_ranges(elements.case, OFFERED) if freed else None
+    ranges = _in_force(kind, elements, offered, read_ranges(elements.case, EDITED)).movable()
+    choices, intervals = {}, {}
+    for place, form, padded in zip(ranges.place.tolist(), ranges.form, _choices(ranges)[0], strict=True):
+        values = padded[np.isfinite(padded)].tolist()
+        if form == Form.INTERVAL:
+            intervals[place] = values[0], values[-1]
+        else:
+            choices[place] = values
+    return choices, intervals
 
 
 def still_true(assumptions: list[str], freed: Collection[Kind]) -> list[str]:
@@ -152,7 +170,7 @@ def _in_service(elements: Rows) -> Bools:
 
 def _given(kind: Kind, elements: Rows) -> Floats:
     if kind == Kind.TAP:
-        return np.where(elements[Branch.TAP] == 0, 1.0, elements[Branch.TAP])
+        return ratios(elements)
     if kind in (Kind.SHIFT, Kind.SHUNT):
         return elements[Branch.SHIFT if kind == Kind.SHIFT else Bus.BS]
     return _in_service(elements).astype(float)

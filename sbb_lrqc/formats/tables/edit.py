@@ -47,7 +47,7 @@ CONTROL_FIELDS: dict[str, dict[str, Kind]] = {
     },
     "dcline": {},
 }
-_WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.PC1, "branch": Branch.PF, "dcline": DCLine.MU_PMIN}
+WIDTHS = {"bus": Bus.LAM_P, "gen": Gen.PC1, "branch": Branch.PF, "dcline": DCLine.MU_PMIN}
 # What None stands for: as in a result, no limit.
 _NO_LIMIT = {"rating": 0.0, "angmin": -360.0, "angmax": 360.0} | {
     name: np.inf if "max" in name else -np.inf
@@ -69,7 +69,7 @@ def edited(case: Case, network: Network, tables: Mapping[str, Changes]) -> Case:
 def _edit_table(case: Case, network: Network, table: str, changes: Changes) -> Case:
     if table not in case.fields or table in network.source.get("ignored", ()):
         case.fail(f"the network has no {table} to edit")
-    matrix = case.rows(table, needs=1, pads=_WIDTHS[table]).values
+    matrix = case.rows(table, needs=1, pads=WIDTHS[table]).values
     rows, ranges = _rows_by_id(case, table, matrix), []
     for key, values in changes.items():
         if isinstance(key, bool) or key not in rows:
@@ -88,15 +88,14 @@ def _edit_table(case: Case, network: Network, table: str, changes: Changes) -> C
                     raise InputError(f"{what} is given together with choices; give only one of them")
                 ranges.append(_range(what, CONTROL_FIELDS[table][field], rows[key], field, value))
             elif field == "current":
-                if "currents" in network.source.get("ignored", ()):
-                    case.fail("a new current limit would change nothing, since currents are ignored")
-                currents = case.beside("branch", "branch_current")
-                currents[rows[key]] = _number(what, 0 if value is None else value)
-                case = case.with_fields(branch_current=currents)
+                case = _with_current(case, network, rows[key], _number(what, 0 if value is None else value))
             elif column is None:
-                case = _with_cost(case, network, table, rows[key], _polynomial(what, value))
+                if value is not None or polynomial_of(case, network, table, rows[key]):  # None is as it was read
+                    case = _with_cost(case, network, table, rows[key], _polynomial(what, value))
             elif field == "in_service":
                 row[column] = _status(what, value, row[column] if table == "bus" else None)
+            elif field == "tap" and row[column] == 0 and _number(what, value) == 1:
+                continue  # a ratio of 0 marks a line, which must not become a transformer with a tap to free
             else:
                 row[column] = _number(what, _NO_LIMIT.get(field) if value is None else value)
         if untied and _is_load(row):  # new limits must not make a generator a dispatchable load
@@ -177,8 +176,35 @@ def _polynomial(what: str, value: Any) -> list[float]:
     return [_number(f"{what}, in each term,", term) for term in value]
 
 
+def _with_current(case: Case, network: Network, row: int, limit: float) -> Case:
+    if "currents" in network.source.get("ignored", ()):
+        if limit != np.inf:  # which is how it reads already
+            case.fail("a new current limit would change nothing, since currents are ignored")
+        return case
+    currents = case.beside("branch", "branch_current")
+    currents[row] = limit
+    return case.with_fields(branch_current=currents)
+
+
+def _costs_count(network: Network) -> bool:
+    return network.objective == "cost" and "costs" not in network.source.get("ignored", ())
+
+
+def polynomial_of(case: Case, network: Network, table: str, row: int) -> list[float] | None:
+    """An element's `cost`; None if it is no polynomial, or does not count. Rows out of service are unchecked."""
+    costs = case.fields.get(f"{table}cost", ())
+    if not _costs_count(network):
+        return None
+    if not np.size(costs):
+        return [0.0]
+    if row >= len(costs) or costs.shape[1] < Cost.COST or costs[row, Cost.MODEL] != CostModel.POLYNOMIAL:
+        return None
+    count, terms = costs[row, Cost.NCOST], costs[row, Cost.COST :].tolist()
+    return (terms[: int(count)] or [0.0]) if count in range(len(terms) + 1) else None
+
+
 def _with_cost(case: Case, network: Network, table: str, row: int, terms: list[float]) -> Case:
-    if network.objective != "cost" or "costs" in network.source.get("ignored", ()):
+    if not _costs_count(network):
         why = "the costs are ignored" if network.objective == "cost" else f"the objective is {network.objective}"
         case.fail(f"a new cost would change nothing, since {why}")
     name, free = f"{table}cost", np.tile([float(CostModel.POLYNOMIAL), 0, 0, 0], (len(case.fields[table]), 1))

@@ -59,25 +59,26 @@ def read_branches(branch: Rows, bus: Rows, base: float, flow_limit: str) -> Bran
     branch.require_numbers(Branch.RATE_A)
     source, target = branch.find(Branch.F_BUS, bus), branch.find(Branch.T_BUS, bus)
     impedance = branch[Branch.BR_R] + 1j * branch[Branch.BR_X]
-    ratio = np.where(branch[Branch.TAP] == 0, 1.0, branch[Branch.TAP])
+    ratio = ratios(branch)
     current = branch.case.beside("branch", "branch_current")[branch.index, 0]
     branch.refuse(source == target, "is a self loop", Branch.F_BUS, Branch.T_BUS)
     branch.refuse(abs(impedance) < 1 / LARGEST, "has zero impedance; merge its buses or give it a reactance")
     branch.refuse(ratio < 1 / LARGEST, "has a negative or vanishing tap ratio", Branch.TAP)
     branch.refuse(branch[Branch.RATE_A] < 0, "has a negative rating", Branch.RATE_A)
     branch.refuse(~(current >= 0), "has a negative or NaN current limit")
-    rating, current = _limit(branch[Branch.RATE_A], base), _limit(current, base)
+    rating, current = flow_limits(branch[Branch.RATE_A]) / base, flow_limits(current) / base
     if flow_limit == "current":
         rating, current = rating + np.inf, np.minimum(current, rating)
     angmin, angmax = angle_limits(branch)
     shunt_from, shunt_to = end_shunts(branch)
+    turn = np.exp(1j * np.radians(branch[Branch.SHIFT])).astype(np.complex128)
     return Branches(
         row=branch.index + 1,
         source=source,
         target=target,
         impedance=impedance,
         charging=branch[Branch.BR_B],
-        tap=ratio * np.exp(1j * np.radians(branch[Branch.SHIFT])),
+        tap=ratio * turn,
         rating=rating,
         angmin=angmin,
         angmax=angmax,
@@ -94,8 +95,13 @@ def open_sides(branch: Rows) -> tuple[Bools, Bools]:
     return unset | (angmin <= -360), unset | (angmax >= 360)
 
 
-def _limit(rating: Floats, base: float) -> Floats:
-    return np.where((rating == 0) | (rating >= UNLIMITED_RATING), np.inf, rating / base)
+def ratios(branch: Rows) -> Floats:
+    """MATPOWER marks a line by a ratio of 0."""
+    return np.where(branch[Branch.TAP] == 0, 1.0, branch[Branch.TAP])
+
+
+def flow_limits(rating: Floats) -> Floats:
+    return np.where((rating == 0) | (rating >= UNLIMITED_RATING), np.inf, rating)
 
 
 def angle_limits(branch: Rows) -> tuple[Floats, Floats]:
