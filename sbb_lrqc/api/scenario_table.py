@@ -1,4 +1,4 @@
-"""A table of edits, read as spreadsheets save it. Each fault is reported with its row's number.
+"""A table of edits, as spreadsheets save it or as a DataFrame. Each fault is reported with its row's number.
 
 The cells may be parted by commas, semicolons or tabs. There may be a title above the header, empty rows, and more
 columns in any order. A number that could be read in two ways, such as 1,200, is refused unless the file's other
@@ -12,19 +12,17 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from sbb_lrqc.api.scenarios import Scenario
-from sbb_lrqc.api.shared import FilePath
+from sbb_lrqc.api.scenario_frame import frame_rows
+from sbb_lrqc.api.scenarios import COLUMNS, Scenario
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import read_text
 from sbb_lrqc.formats.tables.case import one_line
-from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.model import TABLES, Network
 
-COLUMNS = ("scenario", "table", "id", "field", "value")
-TABLES = ("bus", "gen", "branch", "dcline")
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _RANGES = ("_choices", "_range")
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
@@ -33,7 +31,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,200 is 1.2 in some cou
 
 @dataclass(frozen=True)
 class Edit:
-    row: int  # as a spreadsheet numbers it
+    row: Any  # as a spreadsheet numbers it, or its label in a DataFrame
     table: str
     id: int | str
     field: str
@@ -41,12 +39,16 @@ class Edit:
 
 
 class ScenarioTable:
-    def __init__(self, path: FilePath) -> None:
-        self._name = one_line(os.fspath(path), 1000)
-        rows, delimiter = self._rows(read_text(path))
-        self._marks = _decimal_marks(
-            [value for *_, field, value in rows.values() if not _is_list(field.lower())], delimiter
-        )
+    def __init__(self, source: Any) -> None:
+        """From a path or a DataFrame."""
+        if isinstance(source, str | os.PathLike):
+            self._name = one_line(os.fspath(source), 1000)
+            rows, delimiter = self._rows(read_text(source))
+        else:
+            self._name = "the DataFrame of scenarios"
+            rows, delimiter = frame_rows(source, self._name), ","
+        texts = [value for *_, field, value in rows.values() if isinstance(value, str) and not _is_list(field.lower())]
+        self._marks = _decimal_marks(texts, delimiter)
         self._edits: defaultdict[str, dict[tuple[Any, ...], Edit]] = defaultdict(dict)
         self._names: dict[str, str] = {}
         for number, cells in rows.items():
@@ -63,7 +65,7 @@ class ScenarioTable:
         for name, edits in self._edits.items():
             scenario = _scenario(name, edits.values())
             try:
-                found.append(replace(scenario, edited_hash=scenario.applied_to(network).hash))
+                found.append(scenario.checked_on(network))
             except InputError as error:
                 # Rows may be wrong only together, as a new pmin and pmax can be. Then all are named.
                 rows = list(edits.values())
@@ -71,7 +73,7 @@ class ScenarioTable:
                 raise self._fault([edit.row for edit in list(islice(alone, 1)) or rows], error) from None
         return found
 
-    def _rows(self, text: str) -> tuple[dict[int, list[str]], str]:
+    def _rows(self, text: str) -> tuple[dict[Any, list[Any]], str]:
         """The five cells of each row below the header, by the row's number; and the delimiter."""
         for delimiter in ",;\t|":
             rows = enumerate(self._records(text, delimiter), 1)
@@ -97,17 +99,18 @@ class ScenarioTable:
         except csv.Error as error:
             raise self._fault([reader.line_num], error) from None
 
-    def _add(self, row: int, *cells: str) -> None:
+    def _add(self, row: Any, *cells: Any) -> None:
         if "" in cells:
             raise InputError(f"its {COLUMNS[cells.index('')]} is empty")
-        name, table, element, field, text = cells
+        name, table, element, field, cell = cells
         table, field = table.lower(), field.lower()
         if table not in TABLES:
             raise InputError(f"the table must be one of {', '.join(TABLES)}, not '{table}'")
         whole = re.fullmatch(r"(\d{1,18})([.,]00?)?", element)
-        edit = Edit(row, table, int(whole[1]) if whole else element, field, self._value(field, text))
+        value = self._value(field, cell) if isinstance(cell, str) else _typed_value(field, cell)
+        edit = Edit(row, table, int(whole[1]) if whole else element, field, value)
         earlier = self._edits[self._spelling(name)].setdefault((table, edit.id, field), edit)
-        if earlier.value != edit.value:
+        if earlier is not edit and earlier.value != edit.value:
             raise InputError(f"row {earlier.row} gives the same field another value in this scenario")
 
     def _spelling(self, name: str) -> str:
@@ -144,13 +147,18 @@ class ScenarioTable:
             raise InputError(f"'{text}' is ambiguous; write {whole}{part} or {whole}.{part}0")
         return float(text.replace(",", "."))
 
-    def _fault(self, rows: Sequence[int], cause: object) -> InputError:
-        place = f"row {rows[0]}" if len(rows) == 1 else f"rows {one_line(', '.join(map(str, rows)), 60)}"
+    def _fault(self, rows: Sequence[Any], cause: object) -> InputError:
+        place = f"{'row' if len(rows) == 1 else 'rows'} {one_line(', '.join(map(str, rows)), 60)}"
         return InputError(f"{self._name}, {place}: {one_line(cause, 600)}")
 
 
 def _is_list(field: str) -> bool:
     return field == "cost" or field.endswith(_RANGES)
+
+
+def _typed_value(field: str, value: Any) -> Any:
+    """A DataFrame's cell that is not text. As in a file, one number may stand for a list of one."""
+    return [value] if _is_list(field) and isinstance(value, int | float) else value
 
 
 def _decimal_marks(values: Sequence[str], delimiter: str) -> set[str]:

@@ -8,6 +8,8 @@ from typing import Any
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
 
+COLUMNS = ("scenario", "table", "id", "field", "value")  # of a table of scenarios
+
 Edits = Mapping[str, Mapping[Any, Mapping[str, Any]]]  # by table, id and field, as `Network.edit` takes them
 
 
@@ -21,6 +23,10 @@ class Scenario:
     def applied_to(self, network: Network) -> Network:
         edited = network.edit(**self.edits) if self.edits else network
         return edited if self.load_scale == 1 else edited.scale_load(self.load_scale)
+
+    def checked_on(self, network: Network) -> "Scenario":
+        """With the hash of the edited network. An edit that does not suit the network is an InputError."""
+        return replace(self, edited_hash=self.applied_to(network).hash)
 
     def scaled(self, factor: float) -> "Scenario":
         if factor == 1:

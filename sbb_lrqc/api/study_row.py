@@ -66,6 +66,7 @@ class RowTask:
     blank: StudyRow
     scenario: Scenario
     time_limit: float | None
+    keep_solution: bool
 
     def __call__(self, cases: Mapping[tuple[str, str | None], BaseCase], budget: Budget) -> EndedRow:
         """An error ends only its own row, since the others do not depend on it."""
@@ -94,6 +95,8 @@ class RowTask:
             result.message,
             figures.pop("message", None),
         ]
+        if self.keep_solution and result.solution:
+            figures |= {"solution": result.solution, "changes": tuple(result.changes)}
         return replace(
             self.blank,
             **figures,

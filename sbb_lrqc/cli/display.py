@@ -37,6 +37,8 @@ class Display(logging.Handler):
         self._command, self._quiet = command, quiet
         self._target = options.get("gap", GAP.default) if command == "solve" else None
         self._has_scenarios = any(options.get(name) for name in ("outages", "load_scales", "scenarios"))
+        factors = options.get("load_scales") or [1]
+        self._base_comes_last = 1 not in factors or ("scenarios" in options and not options.get("outages"))
         self._start, self._next_line = time.monotonic(), 0.0
         self._title, self._activity = (
             command,
@@ -103,7 +105,8 @@ class Display(logging.Handler):
             self._timed_line(seconds, f"checked {self._bar[1]}")
 
     def row(self, row: StudyRow, done: int, total: int) -> None:
-        self._activity, self._bar = "", (done / total, f"{done} of {counted(total, 'row')}")
+        self._activity = "running the case as given, to compare with" if done == total and self._base_comes_last else ""
+        self._bar = done / total, f"{done} of {counted(total, 'row')}"
         if not self._quiet:
             (setting,) = setting_labels([row], everything=True).values()
             label = row.scenario or ("as given" if self._has_scenarios else setting)

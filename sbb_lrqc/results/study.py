@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import Result, Rows
@@ -10,6 +11,7 @@ from sbb_lrqc.results.codec import encode
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.study_row import (
     ERROR,
+    KEPT,
     StudyRow,
     by_case,
     grid,
@@ -27,19 +29,33 @@ _LONGEST = 10  # scenarios of one status in a terminal
 
 @dataclass(frozen=True)
 class Ranked:
+    """A row's entry in a ranking.
+
+    Attributes:
+        label: The scenario's name, with the case's and the setting's where the study has several.
+        row: The row itself.
+        change: Its upper bound, less that of the case as given under the same setting. None if either has none.
+    """
+
     label: str
     row: StudyRow
-    change: float | None  # of the upper bound, from the case as given under the same setting
+    change: float | None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StudyResult(Result):
-    """The rows that have ended, by case, then by scenario, and then by setting."""
+    """What `study` returns. `to_pandas()` gives its rows as a DataFrame, without their solutions.
+
+    Attributes:
+        rows: The rows that have ended, by case, then by scenario, and then by setting.
+        base_rows: Each case as given, where that is none of the scenarios. The changes in `ranking` are from these.
+    """
 
     command = "study"
     report_sections = ("gaps", "ranking", "cost_by_load", "messages")
 
     rows: Sequence[StudyRow] = ()
+    base_rows: Sequence[StudyRow] = ()
 
     @property
     def compares_settings(self) -> bool:
@@ -47,12 +63,22 @@ class StudyResult(Result):
         return not any(row.scenario or row.target_gap is not None for row in self.rows)
 
     def ranking(self) -> list[Ranked]:
-        """The worst first: the infeasible, then those with no known point, and then the rest by falling cost."""
+        """The rows, each with its change from the case as given.
+
+        Returns:
+            The worst first: the infeasible, then those with no known point, and then the rest by falling cost.
+        """
         cases, settings, ranked = by_case(self.rows), setting_labels(self.rows), []
         for case, rows in cases.items():
-            given = {setting_of(row): row.upper_bound for row in rows if not row.scenario}
+            bases = [
+                row for row in self.base_rows if (row.case, row.network_hash) == (rows[0].case, rows[0].network_hash)
+            ]
+            given = {setting_of(row): row.upper_bound for row in (*bases, *rows) if not row.scenario}
+            # A resumed study may have rows from another engine.
+            by_any_engine = {replace(setting, engine=""): cost for setting, cost in given.items()}
             for row in rows:
-                base, cost = given.get(setting := setting_of(row)), row.upper_bound
+                setting, cost = setting_of(row), row.upper_bound
+                base = given.get(setting, by_any_engine.get(replace(setting, engine="")))
                 parts = (
                     [case] * (len(cases) > 1) + [row.scenario or "as given"] + [settings[setting]] * (len(settings) > 1)
                 )
@@ -74,12 +100,19 @@ class StudyResult(Result):
             if split
             else []
         )
+        notes += dict.fromkeys(map(_base_note, self.base_rows))
         return self._summary(
             f"{size}: {statuses}.", title="study", notes=notes, table=self._rank_table(), word_columns=2
         )
 
     def tables(self) -> dict[str, Rows]:
-        return {"rows": [{"case": row.case, "scenario": row.scenario} | encode(row) for row in self.rows]}
+        plain = (_without_empty_extras(encode(replace(row, solution=None, changes=None))) for row in self.rows)
+        return {"rows": [{"case": row["case"], "scenario": row["scenario"]} | row for row in plain]}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as the JSON holds it. A row has `solution` and `changes` only if it kept them."""
+        values = super().to_dict()
+        return values | {key: list(map(_without_empty_extras, values[key])) for key in ("rows", "base_rows")}
 
     def __str__(self) -> str:
         summary = self.summary()
@@ -108,6 +141,17 @@ class StudyResult(Result):
             table.append([entry.label, status, upper, change, lower, gap_text(row.gap, row.target_gap)])
             table[-1].append(ABSENT if row.shed is None else f"{row.shed:.2f} MW")
         return table if any(row.shed is not None for row in self.rows) else [cells[:-1] for cells in table]
+
+
+def _without_empty_extras(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in row.items() if key not in KEPT or value is not None}
+
+
+def _base_note(row: StudyRow) -> str:
+    if row.upper_bound is None:
+        return f"As given, {row.case} has no known operating point ({row.status}), so no change is shown."
+    amount = WORDINGS.get(row.objective, WORDINGS["cost"]).amount(row.upper_bound, UP)
+    return f"Each change is from {amount}, the upper bound of {row.case} as given ({row.status})."
 
 
 def _severity(row: StudyRow) -> tuple[int, float]:

@@ -15,14 +15,14 @@ from typing import Any, Self, get_args, get_type_hints
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import check_writable, write_atomic
 from sbb_lrqc.formats.tables.case import one_line
-from sbb_lrqc.results.study_row import Setting, StudyRow, setting_of
+from sbb_lrqc.results.study_row import KEPT, Setting, StudyRow, setting_of
 from sbb_lrqc.results.text import DOWN, NEAREST, UP, significant
 
 _GAP = "gap_percent"  # tables in the literature are in per cent; this column is never read back
 # The columns that each later release has added. Older tables lack them.
 _ADDED = (("scenario", "scenario_hash", "target_gap", "objective", "demand", "islands"), ("shed",))
 _LATER = sum(_ADDED, ())
-_FIELDS = dict.fromkeys(["case", "buses", *(f.name for f in fields(StudyRow) if f.name not in _LATER), *_LATER])
+_FIELDS = dict.fromkeys(["case", "buses", *(f.name for f in fields(StudyRow) if f.name not in _LATER + KEPT), *_LATER])
 COLUMNS = [_GAP if name == "gap" else name for name in _FIELDS]
 _HEADERS = [sorted(set(COLUMNS).difference(*_ADDED[release:])) for release in range(len(_ADDED) + 1)]
 _KINDS = {name: get_args(hint) or (hint,) for name, hint in get_type_hints(StudyRow).items()}
@@ -43,6 +43,7 @@ class StudyTable:
         self._path = path
         self._wanted: dict[Key, None] = {}  # in the order to show them
         self._rows: dict[Key, StudyRow] = {}
+        self._outdated: dict[Key, StudyRow] = {}  # to be run again; the file keeps each until that has ended
         self._columns, self.done = COLUMNS, 0
         if path is not None:
             self._rows = {_key(row): row for row in read_rows(path)}
@@ -57,15 +58,19 @@ class StudyTable:
     def ended(self) -> tuple[StudyRow, ...]:
         return tuple(self._rows[key] for key in self._wanted if key in self._rows)
 
-    def want(self, blank: StudyRow, is_done: Callable[[StudyRow], bool], any_engine: bool) -> bool:
-        """Give a row its place, and say whether it has yet to be run."""
+    def find(self, blank: StudyRow, is_done: Callable[[StudyRow], bool], any_engine: bool) -> StudyRow | None:
+        """An earlier run's row that will do for this one."""
         others = [replace(blank, engine=engine) for engine in self._engines] if any_engine else []
-        done = [key for key in map(_key, [blank, *others]) if key in self._rows and is_done(self._rows[key])]
-        key = done[0] if done else _key(blank)
+        earlier = (self._rows.get(_key(row)) for row in [blank, *others])
+        return next((row for row in earlier if row and is_done(row)), None)
+
+    def want(self, blank: StudyRow, done: StudyRow | None) -> bool:
+        """Give a row its place, or the one that was found for it, and say whether it has yet to be run."""
+        key = _key(done or blank)
         new = key not in self._wanted
         self._wanted[key] = None
-        if not done:
-            self._rows.pop(key, None)
+        if not done and key in self._rows:
+            self._outdated[key] = self._rows.pop(key)
         return new and not done
 
     def enter(self, row: StudyRow) -> None:
@@ -97,7 +102,8 @@ class StudyTable:
             if any(key[2] for key in [*self._wanted, *self._rows]):  # a scenario's name is then wanted near the front
                 self._columns = list(dict.fromkeys(["case", "scenario", *COLUMNS]))
             others = [row for key, row in self._rows.items() if key not in self._wanted]
-            write_rows(self._path, [*others, *self.ended], self._columns)
+            rows = self._outdated | self._rows
+            write_rows(self._path, [*others, *(rows[key] for key in self._wanted if key in rows)], self._columns)
 
 
 def write_rows(path: str | os.PathLike[str], rows: Sequence[StudyRow], columns: Sequence[str] = COLUMNS) -> None:

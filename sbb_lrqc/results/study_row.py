@@ -7,10 +7,13 @@ from typing import Any
 
 from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.results.base import gap_of
+from sbb_lrqc.results.changes import Change
+from sbb_lrqc.results.solution import Solution
 from sbb_lrqc.results.status import ENDINGS, Status
 from sbb_lrqc.results.text import UP, gap_text, money
 
 ERROR = "error"  # the status of a row whose case did not load, or whose run failed
+KEPT = ("solution", "changes")  # the fields that a row has only on request, and that no table has
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,26 +33,60 @@ class Setting:
 
 @dataclass(frozen=True, kw_only=True)
 class StudyRow(Setting):
-    """One case, under one scenario and one setting."""
+    """One case, under one scenario and one setting. What does not exist, or does not affect the row, is None.
+
+    Attributes:
+        case: The case's name.
+        buses: How many of its buses are in service.
+        scenario: The scenario's name, which is empty for the case as given.
+        status: How the row's run ended: a `Status`, or "error".
+        upper_bound: The cost of the best operating point that was found.
+        lower_bound: A cost that no operating point goes below.
+        gap: (upper − lower) / |upper|, as a fraction.
+        objective: What the bounds measure: "cost", "generation" or "losses".
+        demand: The scenario's total load, in MW.
+        shed: The MW of load that is cut, if any may be.
+        islands: The number of islands, if the scenario splits the network.
+        message: The cause of an error, or what else a reader must know.
+        seconds: How long the row took.
+        solution: With `keep_solutions`, the operating point that costs `upper_bound`.
+        changes: With `keep_solutions`, the settings and loads in which that point differs from the scenario.
+        relaxation: The relaxation's name.
+        segments: The segments of each envelope.
+        tangents: The tangent lines on each side of it.
+        rotation: The angle by which the envelopes are turned.
+        cliques: Whether the relaxation has semidefinite constraints.
+        engine: The conic solver.
+        rounds: The rounds of tightening before the bound.
+        cutoff: "local" if that tightening was against a local solution's cost.
+        target_gap: The gap that a global solve was asked for.
+        distance_to_local: For a bound without tightening, as in `BoundResult`.
+        constraint_violation: Likewise.
+        relaxation_seconds: Likewise.
+        network_hash: The first digits of the case's hash, which tell apart two cases of one name.
+        scenario_hash: A hash that tells apart two scenarios of one name.
+    """
 
     case: str
     buses: int | None = None
-    status: str  # a Status, or "error"
+    status: str
     upper_bound: float | None = None
     lower_bound: float | None = None
     gap: float | None = field(init=False)
-    distance_to_local: float | None = None  # per cent; like the next two, only without tightening
+    distance_to_local: float | None = None
     constraint_violation: float | None = None
     relaxation_seconds: float | None = None
     seconds: float = 0.0
-    network_hash: str | None = None  # its first digits, which tell apart two cases of one name
+    network_hash: str | None = None
     message: str | None = None
-    scenario: str = ""  # empty for the case as given
-    scenario_hash: str | None = None  # of its changes, which tells apart two scenarios of one name
+    scenario: str = ""
+    scenario_hash: str | None = None
     objective: str = "cost"
-    demand: float | None = None  # in MW
-    islands: int | None = None  # only if the scenario splits the network
-    shed: float | None = None  # the MW of load that is cut, if any may be; `message` says where
+    demand: float | None = None
+    islands: int | None = None
+    shed: float | None = None
+    solution: Solution | None = field(default=None, compare=False, repr=False)
+    changes: Sequence[Change] | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "gap", gap_of(self.upper_bound, self.lower_bound, self.status))
