@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Mapping
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import fields
 from typing import Any
 
@@ -10,8 +10,10 @@ import sbb_lrqc
 from sbb_lrqc.api.options import OPTIONS, PROBLEM
 from sbb_lrqc.cli.display import Display
 from sbb_lrqc.cli.outputs import Outputs
+from sbb_lrqc.cli.resuming import how_to_resume
 from sbb_lrqc.errors import TaskError
 from sbb_lrqc.results.base import Result
+from sbb_lrqc.results.status import Status
 
 
 def execute(command: str, given: Mapping[str, Any]) -> int:
@@ -22,11 +24,16 @@ def execute(command: str, given: Mapping[str, Any]) -> int:
     outputs = Outputs(**{f.name: given[f.name] for f in fields(Outputs) if f.name in own})
     outputs.check(given)
     try:
-        return outputs.write(_run(command, given, problem, options))
+        result = _run(command, given, problem, options)
     except TaskError as error:
-        if (result := getattr(error, "result", None)) is not None:  # a study's other rows
-            outputs.write(result)
+        if (rest := getattr(error, "result", None)) is not None:  # a study's other rows
+            outputs.write(rest)
         raise
+    code = outputs.write(result)
+    if result.status == Status.INTERRUPTED:
+        with suppress(OSError):  # a run outlives its terminal
+            print(how_to_resume(command, given), file=sys.stderr)
+    return code
 
 
 def _run(command: str, given: Mapping[str, Any], problem: dict[str, Any], options: dict[str, Any]) -> Result:
