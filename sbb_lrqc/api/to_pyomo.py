@@ -40,11 +40,28 @@ def to_pyomo(
 ) -> Model:
     """The AC problem or a relaxation as a Pyomo ConcreteModel, per unit and in radians.
 
-    `vm_bounds`, by bus number, and `angle_bounds`, by branch row and in degrees, narrow the case's own limits.
     The ends of DC line 1 are the generators "dc1_from" and "dc1_to". Only the AC problem can have controls.
 
     A relaxation has exactly the constraints that `bound` solves, with names such as `active_balance[bus]`, and its
     `va` is measured from the island's reference bus. The objective that another solver returns is not a safe bound.
+
+    Args:
+        network: A Network, or any case that `load` takes.
+        formulation: "ac" for polar voltages, "ac-rectangular" for global solvers, or one of the relaxations "soc",
+            "qc", "rqc", "lrqc" and "lrqc-helix".
+        vm_bounds: For some bus numbers, a lower and an upper voltage per unit, which narrow the case's own limits.
+        angle_bounds: For some branch rows, a lower and an upper angle difference in degrees, which do the same.
+        segments: Segments of each "lrqc" or "lrqc-helix" envelope.
+        tangents: Tangent lines on each side, in "lrqc".
+        rotation: The angle in degrees by which "rqc" and "lrqc" turn their envelopes. With "volume", each bus gets the
+            angle that makes its envelopes smallest. With "sweep", all get the one that gives the best bound.
+
+    Returns:
+        The model, whose objective is `cost`.
+
+    Raises:
+        InputError: The formulation is unknown or cannot have the network's controls, or a bound names no element in
+            service or leaves no room.
     """
     if formulation not in FORMULATIONS:
         raise InputError(f"formulation must be one of {', '.join(FORMULATIONS)}, not {formulation!r}")

@@ -1,5 +1,6 @@
 import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 
 from sbb_lrqc.budget import Budget
@@ -19,7 +20,6 @@ FORMS = pytest.mark.parametrize("rectangular", [False, True], ids=["polar", "rec
 @pytest.fixture
 def minimum(tmp_path):
     """SCIP's global minimum of a model, or None if it is infeasible."""
-    pyscipopt = pytest.importorskip("pyscipopt")
 
     def solve(model, gap=1e-5):
         scip, path = pyscipopt.Model(), str(tmp_path / "model.nl")
