@@ -14,7 +14,7 @@ include(CheckLanguage)
 check_language(CXX)
 if(CMAKE_CXX_COMPILER)
   enable_language(CXX)
-  find_package(Python COMPONENTS Interpreter Development.Module)
+  find_package(Python COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
   include(CheckCXXSourceCompiles)
   check_cxx_source_compiles([[
     #include <algorithm>
@@ -57,7 +57,7 @@ set_source_files_properties(module.cpp PROPERTIES COMPILE_DEFINITIONS SOURCE_HAS
 
 # A module for each instruction set, so that the linker cannot give one the code of another.
 foreach(name IN LISTS INSTRUCTION_SETS)
-  nanobind_add_module(${name} NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS NB_DOMAIN sbb_lrqc_${name}
+  nanobind_add_module(${name} STABLE_ABI NOMINSIZE NOSTRIP NB_SUPPRESS_WARNINGS NB_DOMAIN sbb_lrqc_${name}
                       module.cpp program.cpp ordering.cpp analysis.cpp solver.cpp factored.cpp widened.cpp descent.cpp)
   target_compile_definitions(${name} PRIVATE MODULE_NAME=${name})
   # Sums may be reordered, since no bound rests on the engine's arithmetic. NaN and infinity keep their meaning.
