@@ -57,28 +57,11 @@ def build_sdist(folder: Path) -> Path:
 def build_wheel(python: str, sdist: Path, compiler: str | None, folder: Path) -> Path:
     """From the sdist, which shows that it lacks no file. auditwheel gives the oldest tag that the symbols allow."""
     settings = {"SKBUILD_CMAKE_DEFINE": "STRICT=ON"} | ({"CXX": compiler, "LDFLAGS": OWN_RUNTIME} if compiler else {})
-    run(
-        new_python(python, folder),
-        "-m",
-        "pip",
-        "wheel",
-        "--no-deps",
-        "--no-cache-dir",
-        sdist,
-        folder=folder,
-        settings=settings,
-    )
+    own = new_python(python, folder)
+    run(own, "-m", "pip", "wheel", "--no-deps", "--no-cache-dir", sdist, folder=folder, settings=settings)
     (built,) = folder.glob("*.whl")
-    run(
-        sys.executable,
-        "-m",
-        "auditwheel",
-        "repair",
-        "--wheel-dir",
-        "repaired",
-        without_search_paths(built),
-        folder=folder,
-    )
+    cleaned = without_search_paths(built)
+    run(sys.executable, "-m", "auditwheel", "repair", "--wheel-dir", "repaired", cleaned, folder=folder)
     (wheel,) = folder.glob("repaired/*manylinux*.whl")
     if version_of(python) >= STABLE_FROM:
         run(sys.executable, "-m", "abi3audit", "--strict", wheel, folder=folder)
