@@ -99,3 +99,8 @@ def star(one_two: np.ndarray, two_three: np.ndarray, three_one: np.ndarray) -> l
     """The impedance of each of three windings, from those measured between pairs of them."""
     half = (one_two + two_three + three_one) / 2
     return [half - two_three, half - three_one, half - one_two]
+
+
+def geo_field(places: Floats) -> dict[str, Floats]:
+    """The field with each bus's x and y, which are NaN where unknown. A case that places no bus has none."""
+    return {"bus_geo": places} if np.isfinite(places).any() else {}

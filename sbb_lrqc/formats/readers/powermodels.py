@@ -10,7 +10,8 @@ import numpy as np
 
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.tables.case import Case, one_line
+from sbb_lrqc.formats.readers.converting import geo_field
+from sbb_lrqc.formats.tables.case import LARGEST, Case, one_line
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, Cost, CostModel, DCLine
 from sbb_lrqc.formats.tables.costs import MAX_BREAKPOINTS
 from sbb_lrqc.formats.tables.couplings import without_power_factor
@@ -52,6 +53,7 @@ def read_dict(data: Mapping[str, Any], name: str, origin: str) -> Case:
         "version": "2",
         "baseMVA": base,
         "bus": _bus_matrix(bus, power, angle),
+        **geo_field(np.array([_place(item) for item in bus.items.values()], float)),
         "gen": _gen_matrix(gen, power, base),
         **_branch_fields(branch, power, angle),
         **offered_fields(_ranges(branch, angle), complete=False),
@@ -123,6 +125,12 @@ def _bus_matrix(bus: _Table, power: float, angle: float) -> Floats:
             *(bus("vmax"), bus("vmin")),
         ]
     )
+
+
+def _place(bus: Mapping[str, Any]) -> list[float]:
+    """PowerModels has no coordinates of its own, but its users add `lon` and `lat`."""
+    place = [bus.get(name, np.nan) for name in ("lon", "lat")]
+    return place if all(isinstance(value, int | float) and abs(value) < LARGEST for value in place) else [np.nan] * 2
 
 
 def _gen_matrix(gen: _Table, power: float, base: float) -> Floats:

@@ -9,8 +9,9 @@ from sbb_lrqc.formats.readers.converting import Elements, end_shunts, matrix, su
 from sbb_lrqc.formats.readers.pandapower.branches import admittances
 from sbb_lrqc.formats.readers.pandapower.controls import read_banks, read_changers, tap_ranges
 from sbb_lrqc.formats.readers.pandapower.costs import read_costs
+from sbb_lrqc.formats.readers.pandapower.geo import geo_fields
 from sbb_lrqc.formats.readers.pandapower.grid import Grid, read_grid
-from sbb_lrqc.formats.readers.pandapower.tables import ELEMENTS, Net
+from sbb_lrqc.formats.readers.pandapower.tables import ELEMENTS, GEODATA, Net
 from sbb_lrqc.formats.readers.shunt_steps import shunt_ranges
 from sbb_lrqc.formats.tables.case import Case
 from sbb_lrqc.formats.tables.columns import Branch, Bus, BusType, DCLine, Gen
@@ -46,6 +47,7 @@ def read_net(net: Net) -> Case:
         **({"dcline": _dclines(grid)} if len(dclines) else {}),
         **(costs or {"opf_objective": "generation"}),
         **offered_fields(ranges, complete=True),
+        **geo_fields(net, nodes.ids[grid.supplied], branches.labels),
         "unmodelled": _unmodelled(net) or None,
         "opf_flow_limit": "current",
         "opf_assumptions": net.assumptions,
@@ -140,7 +142,7 @@ def _unmodelled(net: Net) -> dict[str, Any]:
             found.setdefault(field, []).extend(labels)
 
     for kind, table in net.tables.items():
-        if kind not in ELEMENTS and any("bus" in column.split("_") for column in table.columns):
+        if kind not in (*ELEMENTS, *GEODATA) and any("bus" in column.split("_") for column in table.columns):
             add(_UNMODELLED.get(kind, "unknown_table"), net[kind].labels)
     add("bus_dc", net["bus_dc"].labels)
     load, impedance = net["load"], net["impedance"]

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,13 @@ from sbb_lrqc.formats.readers.converting import Elements, texts
 from sbb_lrqc.formats.tables.case import LARGEST, one_line
 
 _REAL = int, float, np.integer, np.floating
+_DAMAGE = ValueError, TypeError, KeyError, AttributeError, RecursionError  # what damaged JSON raises
 # The tables of which the problem is made.
 ELEMENTS = (
     *("bus", "switch", "line", "trafo", "trafo3w", "impedance", "dcline", "shunt", "ward", "xward", "ext_grid"),
     *("gen", "sgen", "load", "motor", "storage", "asymmetric_load", "asymmetric_sgen", "poly_cost", "pwl_cost"),
 )
+GEODATA = "bus_geodata", "line_geodata"  # of pandapower 2
 
 
 class Table(Elements):
@@ -104,7 +107,7 @@ def from_object(net: Mapping[str, Any]) -> Net:
     frames = {
         kind: (frame.index.tolist(), {str(name): _plain(column) for name, column in frame.items()})
         for kind, frame in net.items()
-        if _is_input(kind) and hasattr(frame, "columns") and len(frame)
+        if (_is_input(kind) or kind in GEODATA) and hasattr(frame, "columns") and len(frame)
     }
     return _net(net, frames, one_line(net.get("name") or "pandapower"), "the pandapower net")
 
@@ -117,9 +120,12 @@ def from_saved(data: Mapping[str, Any], name: str, origin: str) -> Net:
         for kind, entry in entries.items():
             if _is_input(kind) and _class(entry) == "DataFrame":
                 frames[kind] = _frame(_content(entry))
+            elif kind in GEODATA:
+                with suppress(*_DAMAGE):  # a map is no reason to refuse a net
+                    frames[kind] = _frame(_content(entry))
             elif kind in ELEMENTS:
                 raise ValueError
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except _DAMAGE:
         raise InputError(f"{origin}: pandapower's {one_line(kind, 40)} is not as to_json writes it") from None
     # NumPy's own numbers come wrapped.
     scalars = {key: value.get("_object") if _class(value) else value for key, value in entries.items()}

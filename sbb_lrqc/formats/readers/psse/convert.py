@@ -7,7 +7,7 @@ import numpy as np
 
 from sbb_lrqc.arrays import Complexes, Floats
 from sbb_lrqc.errors import InputError
-from sbb_lrqc.formats.readers.converting import Elements, end_shunts, joined, matrix, summed, texts
+from sbb_lrqc.formats.readers.converting import Elements, end_shunts, geo_field, joined, matrix, summed, texts
 from sbb_lrqc.formats.readers.psse.branches import read_branches
 from sbb_lrqc.formats.readers.psse.controls import banks, tap_ranges
 from sbb_lrqc.formats.readers.psse.records import Raw, parse
@@ -48,6 +48,7 @@ def read_psse(text: str, name: str, origin: str, *, switches: bool = True) -> Ca
         "baseMVA": raw.base,
         "bus": buses,
         "bus_name": [*bus["NAME"], *(three.labels + " star point")],
+        **geo_field(_places(raw, buses[:, Bus.BUS_I])),
         "gen": generators,
         "gen_element": list(gen.labels),
         **_branch_fields(branch),
@@ -102,6 +103,13 @@ def _note_repeats(raw: Raw) -> None:
         repeated = np.ones(len(table), bool)
         repeated[np.unique(table.labels, return_index=True)[1]] = False
         table.assume(repeated, "A record that repeats another's identifier is a further element, and replaces none")
+
+
+def _places(raw: Raw, ids: Floats) -> Floats:
+    """A bus lies at the substation that holds its nodes."""
+    node, unknown = raw.tables["node"], (np.nan, np.nan)
+    stations = dict(zip(node["BUS"], node["STATION"], strict=True))
+    return np.array([raw.sites.get(stations.get(bus, 0), unknown) for bus in ids])
 
 
 def _buses(raw: Raw) -> Floats:

@@ -29,6 +29,7 @@ class Raw:
     corrections: dict[float, tuple[Floats, np.ndarray]]  # for each table, its settings and their factors
     unmodelled: dict[str, list[str]]  # what is in service and has no place in the tables
     assumptions: list[str]
+    sites: dict[float, tuple[float, float]]  # the longitude and latitude of each STATION that has them
 
 
 def parse(text: str, origin: str) -> Raw:
@@ -46,6 +47,7 @@ def parse(text: str, origin: str) -> Raw:
     tables = {kind: _Table(kind, lines) for kind, lines in records(version).items()}
     corrections: dict[float, tuple[Floats, np.ndarray]] = {}
     devices = []
+    sites: dict[float, tuple[float, float]] = {}
     if version >= 34 and not file.peek()[0].lstrip("0")[:1].isdigit():
         for _ in file.section("system-wide"):
             pass
@@ -58,11 +60,14 @@ def parse(text: str, origin: str) -> Raw:
             elif kind == "GNE device" and _gne_in_service(file, first):
                 devices.append(first[0])
             elif kind == "substation":
+                latitude, longitude = (loose_number(first, position, 0) for position in (2, 3))
+                if (latitude or longitude) and math.isfinite(latitude + longitude):  # 0, 0 is PSS/E's default
+                    sites[file.at] = longitude, latitude
                 _add_substation(file, tables)
     file.require_end(f"there is data after the last section of version {version}")
     elements = {kind: table.finish(origin, assumptions) for kind, table in tables.items()}
     currents = transformer_currents > 0, line_currents > 0
-    return Raw(base, change == 1, *currents, elements, corrections, {"gne": devices}, assumptions)
+    return Raw(base, change == 1, *currents, elements, corrections, {"gne": devices}, assumptions, sites)
 
 
 def _version(file: Cursor, stated: float) -> tuple[int, list[str]]:
