@@ -74,6 +74,12 @@ def percent_axis(axis: Any) -> None:
     plain_axis(axis, "%")
 
 
+def widened(low: float, high: float, least: float) -> tuple[float, float]:
+    """A range of at least this width, so that a scale does not blow up differences that mean nothing."""
+    more = max(least - (high - low), 0.0) / 2
+    return low - more, high + more
+
+
 def literal(text: str, limit: int = 40) -> str:
     """Outside text, which matplotlib must not read as mathematics."""
     return one_line(text, limit).replace("$", r"\$")

@@ -17,9 +17,11 @@ from sbb_lrqc.plots.figures import BLUE, GREY, INK
 from sbb_lrqc.plots.positions import CLEARANCE, positions
 from sbb_lrqc.results.base import CaseResult
 from sbb_lrqc.results.binding import ANGLE, CURRENT, THERMAL, binding_limits
+from sbb_lrqc.results.status import Status
 
 _LINE = "#b4bec8"
 _HEAT = LinearSegmentedColormap.from_list("gap", [_LINE, "#f0b429", "#e8590c", "#a61e1e"])
+_NO_GAP = 1e-4  # what `solve` aims for by default
 _NUMBERED = 150  # up to this many buses, each shows its number if there is room
 _CALLED_OUT = 4  # beyond it, this many of the worst branches are named
 
@@ -56,13 +58,20 @@ def graph_of(case: CaseResult | Network) -> Graph | None:
 
 def _shares(result: CaseResult, rows: Ints) -> Floats:
     """The shares are of every branch that may be closed, and a saved result shows only those that are."""
+    if _closed(result):
+        return np.zeros(len(rows))
     shares = np.array(result.error_shares())
     every = np.union1d(rows, [change["id"] for change in result.changes if change["table"] == "branch"])
     return shares[np.isin(every, rows)] if len(shares) == len(every) else np.zeros(len(rows))
 
 
+def _closed(result: CaseResult) -> bool:
+    """Shares add up to 100% of however little is left, so they would show a settled case in the darkest red."""
+    return result.status in (Status.OPTIMAL, Status.INFEASIBLE) or (result.gap is not None and result.gap <= _NO_GAP)
+
+
 def network(case: CaseResult | Network) -> Figure:
-    """The buses and branches. For a solve, colour shows each branch's share of the relaxation's error."""
+    """The buses and branches. While a gap is open, colour shows each branch's share of the relaxation's error."""
     graph = graph_of(case)
     if graph is None:
         raise InputError("this result has neither a network nor a solution to draw")

@@ -12,6 +12,8 @@ from sbb_lrqc.results.base import CaseResult
 from sbb_lrqc.results.binding import VOLTAGE, binding_limits
 from sbb_lrqc.results.solution import Solution, column
 
+_VOLTAGE_REACH = 0.2  # per unit, beyond the lowest and the highest voltage
+
 
 def dispatch(result: CaseResult) -> Figure:
     """Each generator's active and reactive output within its limits."""
@@ -52,12 +54,17 @@ def voltages(result: CaseResult) -> Figure:
     solution = _solution(result)
     buses, vm = solution.bus, column(solution.bus, "vm")
     figure, (ax,) = figures.panels(2.9)
-    figures.spans(ax, column(buses, "vmin"), column(buses, "vmax"), PALE, "limits")
+    vmin, vmax = column(buses, "vmin"), column(buses, "vmax")
+    figures.spans(ax, vmin, vmax, PALE, "limits")
     _dots(ax, np.arange(len(buses)), vm, len(buses), BLUE, "voltage")
     if held := [limit.index for limit in binding_limits(solution) if limit.kind == VOLTAGE]:
         _dots(ax, np.array(held), vm[held], len(buses), RED, "at a limit")
     figures.label_positions(ax, column(buses, "id"), "bus")
-    ax.set_ylabel("per unit")
+    # Limits that stand for absent, such as pandapower's 0 and 2, run off the panel and do not set its scale.
+    limits = np.r_[vmin, vmax]
+    shown = np.r_[vm, limits[(limits > vm.min() - _VOLTAGE_REACH) & (limits < vm.max() + _VOLTAGE_REACH)]]
+    margin = max(0.06 * np.ptp(shown), 0.002)
+    ax.set(ylabel="per unit", ylim=(shown.min() - margin, shown.max() + margin))
     figures.legend(ax)
     return figure
 

@@ -13,8 +13,9 @@ from sbb_lrqc.results.solution import column
 from sbb_lrqc.results.solve import SolveResult
 from sbb_lrqc.results.text import counted, duration
 from sbb_lrqc.results.tighten import TightenResult
-from sbb_lrqc.search.progress import relative_gap
+from sbb_lrqc.search.progress import finite, relative_gap
 
+_NARROWEST = 1e-3  # of the cost; on a shorter axis, a closed gap would look wide open
 _SMALLEST_GAP = 1e-5  # per cent; where a logarithmic axis draws a gap of zero
 
 
@@ -22,7 +23,12 @@ def history(result: SolveResult) -> Figure:
     """Both bounds over time, and their gap."""
     entries = [*result.history, (result.seconds, result.lower_bound, result.upper_bound)]
     seconds, lower, upper = np.array(entries, float).T
-    gaps = 100 * np.array([relative_gap(high, low) for _, low, high in entries], float)
+    # Once it has a point, a search claims no more than its cost less a margin. Earlier bounds are held to that too.
+    lowest_later = np.fmin.accumulate(lower[::-1])[::-1]
+    lower = np.minimum(lower, lowest_later)
+    gaps = 100 * np.array(
+        [relative_gap(finite(high), finite(low)) for low, high in zip(lower, upper, strict=True)], float
+    )
     known = np.isfinite(gaps).any()
     figure, axes = figures.panels(3.2, columns=2 if known else 1, sharex=True)
     ax = axes[0]
@@ -34,6 +40,8 @@ def history(result: SolveResult) -> Figure:
         ax.axhline(result.local_cost, color=RED, linestyle=":", label="flat start")
     ax.set(xlabel="seconds", ylabel=result.wording.measure, xlim=(0, None))
     ax.locator_params(axis="x", nbins=6)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(figures.widened(bottom, top, _NARROWEST * abs(top)))
     if known:
         _steps(axes[1], seconds, np.maximum(gaps, _SMALLEST_GAP), BLUE, "gap")
         target = result.options.get("gap")

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandapower.networks
 import pytest
 from scipy.spatial.distance import pdist
 
@@ -25,7 +26,7 @@ def test_the_drawing_is_the_same_from_a_network_and_from_a_solution():
 
 def test_the_drawing_colours_the_branch_that_holds_the_gap():
     result = load_result(DATA / "result-v1-solve.json")
-    result = replace(result, gap_share=np.eye(len(result.solution.branch))[1])
+    result = replace(result, status="node_limit", lower_bound=0.0, gap_share=np.eye(len(result.solution.branch))[1])
     ax = plots.network(result).axes[0]
     at = {int(text.get_text()): text.get_position() for text in ax.texts}
     hottest = ax.collections[0].get_segments()[ax.collections[0].get_array().argmax()]
@@ -83,10 +84,63 @@ def test_the_envelope_plot():
         plots.envelopes(sbb_lrqc.load("case3_lmbd"), 9)
 
 
-def test_no_labels_of_a_ranking_overlap():
-    def row(name, cost):
-        return StudyRow(case="c", scenario=name, status="optimal", upper_bound=cost, relaxation="soc", network_hash="h")
+def row(name, cost, status="optimal", demand=None):
+    figures = {"upper_bound": cost, "demand": demand}
+    return StudyRow(case="c", scenario=name, status=status, relaxation="soc", network_hash="h", **figures)
 
+
+def test_a_closed_case_has_no_remaining_gap_and_its_lower_bound_never_falls():
+    result = sbb_lrqc.solve(pandapower.networks.case9(), workers=1)
+    assert result.history[0][1] > result.lower_bound and max(result.gap_share) > 0.1
+    ax = plots.history(result).axes[0]
+    (lower,) = (line.get_ydata() for line in ax.lines if line.get_label() == "lower bound")
+    assert (np.diff(lower) >= 0).all() and lower[-1] == result.lower_bound
+    assert result.upper_bound - result.lower_bound < 0.01 * np.ptp(ax.get_ylim())
+    assert len(plots.network(result).axes) == 1
+    assert len(plots.network(replace(result, status="time_limit", lower_bound=5000.0)).axes) == 2  # a colour bar
+
+
+def test_limits_that_stand_for_none_do_not_flatten_the_voltages():
+    limited = sbb_lrqc.local("case5_pjm")
+    assert plots.voltages(limited).axes[0].get_ylim() == pytest.approx((0.9, 1.1), abs=0.02)
+    buses = [bus | {"vmin": 0.0, "vmax": 2.0} for bus in limited.solution.bus]
+    low, high = plots.voltages(replace(limited, solution=replace(limited.solution, bus=buses))).axes[0].get_ylim()
+    vm = np.array([bus["vm"] for bus in buses])
+    assert low < vm.min() and vm.max() < high and np.ptp(vm) > 0.8 * (high - low)
+
+
+def test_only_load_factors_are_joined_by_a_line():
+    rows = [
+        *(row(name, 10.0 * demand, demand=demand) for name, demand in (("load x2", 200), ("", 100), ("load x0.5", 50))),
+        row("branch 1 (1-2) out", 5000.0, demand=90),
+        row("load x2, branch 1 (1-2) out", None, "infeasible", 180),
+        row("load x3", None, "infeasible", 300),
+    ]
+    (ax,) = plots.cost_by_load(StudyResult(status="complete", seconds=1.0, rows=rows)).axes
+    drawn = {line.get_label(): (line.get_linestyle(), list(line.get_xdata())) for line in ax.lines}
+    assert drawn == {
+        "the case as given": ("-", [50, 100, 200, 300]),  # the last has no cost, so the line stops before it
+        "other scenarios": ("None", [90, 180]),
+        "infeasible": ("None", [300]),
+        "another scenario is infeasible": ("None", [180]),
+    }
+
+
+def test_a_ranking_starts_with_what_has_no_cost():
+    rows = [row("", 10.0), row("dear", 15.0), row("hard", None, "time_limit")]
+    rows += [row(f"out {k}", None, "infeasible") for k in range(12)]
+    (ax,) = plots.ranking(StudyResult(status="complete", seconds=1.0, rows=rows)).axes
+    lines = [(label.get_text(), text.get_text()) for label, text in zip(ax.get_yticklabels(), ax.texts, strict=True)]
+    assert lines[0] == ("out 0", "infeasible")
+    assert lines[7:] == [
+        ("out 7", "infeasible"),
+        ("and 4 more", "infeasible"),
+        ("hard", "no point found"),
+        ("dear", "+5.00"),
+    ]
+
+
+def test_no_labels_of_a_ranking_overlap():
     rows = [
         row("", 1e5),
         *(row(f"branch {k} {'with a long name ' * (k % 6)}out", 1e5 + 3.0**k - 9e4) for k in range(-400, 14)),
