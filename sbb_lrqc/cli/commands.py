@@ -115,8 +115,9 @@ def local() -> None:
     """Find a local optimum with Ipopt alone.
 
     \b
-    Example:
+    Examples:
       sbb-lrqc local case118_ieee --starts 10 --output solved.m
+      sbb-lrqc local net.json --report report.html
     """
 
 

@@ -10,14 +10,14 @@ from sbb_lrqc.api.options import FLAG, SWITCH, Option, file, several
 
 JSON = Option("json", file(), None, "Write the result as JSON; - is standard output.")
 QUIET = Option("quiet", FLAG, False, "Print only warnings and errors.")
-REPORT = Option("report", file("FILE.html"), None, "Write a self-contained page with plots. Needs matplotlib.")
+REPORT = Option("report", file("FILE.html"), None, "Write a self-contained page with a map. Needs the extra plot.")
 SOLVED_CASE = Option("output", file("FILE.m"), None, "Write the solved case, with flows and prices.")
 TIGHT_CASE = Option("output", file("FILE.m"), None, "Write the case with its new bounds, rounded outward.")
 OUTPUTS: dict[str, tuple[Option[Any], ...]] = {
     "solve": (SOLVED_CASE, REPORT),
-    "bound": (),
+    "bound": (REPORT,),
     "tighten": (TIGHT_CASE, REPORT),
-    "local": (SOLVED_CASE,),
+    "local": (SOLVED_CASE, REPORT),
     "verify": (),
     "study": (REPORT,),
 }

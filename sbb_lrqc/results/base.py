@@ -14,11 +14,13 @@ from sbb_lrqc.formats.load import load
 from sbb_lrqc.formats.readers.pandapower.results import fill_results
 from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.obstacles import Obstacle
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.results.change_text import change_notes
 from sbb_lrqc.results.changes import Change, changed_network
 from sbb_lrqc.results.codec import UNSAVED, encode
 from sbb_lrqc.results.extras import require
+from sbb_lrqc.results.geography import Geography
 from sbb_lrqc.results.solution import Solution
 from sbb_lrqc.results.status import ENDINGS, Status
 from sbb_lrqc.results.summary import Facts, Summary
@@ -36,7 +38,17 @@ def gap_of(upper: float | None, lower: float | None, status: str) -> float | Non
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """What every result has."""
+    """What every result has.
+
+    Attributes:
+        status: How the run ended.
+        seconds: How long it took, by the clock.
+        message: What the run has to add, such as what makes a case infeasible.
+        assumptions: All that was ignored, assumed or converted in reading the case.
+        options: The keywords that the run had.
+        version: The version of sbb-lrqc that made the result.
+        network: The network that was solved. A loaded result has none, and neither has a study of several cases.
+    """
 
     command: ClassVar[str]
     report_sections: ClassVar[tuple[str, ...]] = ()  # keys of `report.sections.SECTIONS`
@@ -44,9 +56,10 @@ class Result:
     status: Status
     seconds: float
     message: str | None = None
-    assumptions: Sequence[str] = ()  # all that the reader ignored, assumed or converted
+    assumptions: Sequence[str] = ()
     options: Mapping[str, Any] = field(default_factory=dict)
     version: str = __version__
+    network: Network | None = field(default=None, compare=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:
         # A start that is itself a result is named, and not copied in with all its own starts.
@@ -55,26 +68,42 @@ class Result:
 
     @property
     def exit_code(self) -> int:
+        """The code with which the command exits: 0 if done, 3 if infeasible, 4 if stopped short."""
         return self.status.exit_code
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as the JSON holds it."""
+        """The result as the JSON holds it: plain dicts, lists, strings and finite numbers."""
         values = encode(self)
         # Short values first, so that the head of a file tells the outcome.
         keys = sorted(values, key=lambda key: (key != "case", isinstance(values[key], dict | list)))
         return {"format": FORMAT, "command": self.command} | {key: values[key] for key in keys}
 
     def to_json(self) -> str:
+        """The text that `save` and `--json` write."""
         return json.dumps(self.to_dict(), allow_nan=False, indent=1) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the JSON, which `sbb_lrqc.load_result` reads."""
+        """Write the JSON, which `sbb_lrqc.load_result` reads.
+
+        Args:
+            path: The file to write. It is written whole, or not at all.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         write_atomic(path, self.to_json())
 
     def to_pandas(self, table: str | None = None) -> Any:
-        """A table such as "bus", "gen", "branch" or "rounds" as a DataFrame; by default the main one.
+        """One of the result's tables as a DataFrame. It needs pandas.
 
-        The keys of `tables()` are the names that this result has.
+        Args:
+            table: A key of `tables()`, such as "bus", "gen", "branch" or "rounds". The default is the first.
+
+        Returns:
+            A row for each entry, with the keys of the JSON as columns.
+
+        Raises:
+            InputError: If the result has no such table.
         """
         pandas, found = require("pandas", "to_pandas"), self.tables()
         name = table or next(iter(found), "bus")
@@ -83,7 +112,7 @@ class Result:
         return pandas.DataFrame(list(found[name]))
 
     def summary(self) -> Summary:
-        """The result in words."""
+        """The result in words, as the command prints it."""
         raise NotImplementedError
 
     def tables(self) -> dict[str, Rows]:
@@ -126,19 +155,33 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class CaseResult(Result):
-    """What every result on one case has. A bound that does not exist is None."""
+    """What every result on one case has. A bound that does not exist is None.
 
-    report_sections: ClassVar[tuple[str, ...]] = ("changes", "network", "point")
+    Attributes:
+        case: The name of the case.
+        objective: "cost", or else "generation" or "losses", which are in MW.
+        upper_bound: The cost of `solution`.
+        lower_bound: A cost that no operating point goes below.
+        gap: (upper − lower) / |upper|, as a fraction.
+        network_hash: The hash of the problem that was solved.
+        solution: The best operating point, in the case without controls and with `changes`.
+        changes: Each setting or load in which that point differs from the case.
+        obstacles: For an infeasible case, limits and loads whose change would give it an operating point.
+        geography: The coordinates of the case, if it has any.
+    """
+
+    report_sections: ClassVar[tuple[str, ...]] = ("obstacles", "changes", "binding", "point", "errors")
 
     case: str
-    objective: str = "cost"  # or "generation" or "losses", which are in MW
-    upper_bound: float | None = None  # the cost of `solution`
+    objective: str = "cost"
+    upper_bound: float | None = None
     lower_bound: float | None = None
-    gap: float | None = field(init=False)  # (upper − lower) / |upper|
+    gap: float | None = field(init=False)
     network_hash: str
-    solution: Solution | None = None  # in the plain case that has `changes`
+    solution: Solution | None = None
     changes: Sequence[Change] = ()
-    network: Network | None = field(default=None, compare=False, metadata=UNSAVED)
+    obstacles: Sequence[Obstacle] = ()
+    geography: Geography | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -148,20 +191,32 @@ class CaseResult(Result):
         self._set(
             upper_bound=upper, lower_bound=lower, gap=gap_of(upper, lower, self.status), changes=list(self.changes)
         )
+        self._set(obstacles=tuple(self.obstacles))
+        if self.network is not None:
+            self._set(geography=Geography.of(self.network))
 
     @property
     def wording(self) -> Wording:
+        """The words and units of the objective."""
         return WORDINGS[self.objective]
 
     def tables(self) -> dict[str, Rows]:
+        """The solution's "bus", "gen" and "branch", and "dcline", "changes" and "obstacles" where there are any."""
         if (solution := self.solution) is None:
-            return {}
+            return {"obstacles": self.obstacles} if self.obstacles else {}
         found: dict[str, Rows] = {"bus": solution.bus, "gen": solution.gen, "branch": solution.branch}
         optional: dict[str, Rows] = {"dcline": solution.dcline, "changes": self.changes}
         return found | {name: rows for name, rows in optional.items() if rows}
 
     def to_pandapower(self, net: Any) -> None:
-        """Make the `changes` in the net that was solved, and fill its `res_` tables, as `runopp` would."""
+        """Make the `changes` in the net that was solved, and fill its `res_` tables, as `runopp` would.
+
+        Args:
+            net: The pandapower net that was solved. It is changed in place.
+
+        Raises:
+            InputError: If there is no operating point, or the result is not of this net.
+        """
         if self.solution is None:
             raise InputError(f"this result has no operating point; its status is {self.status}")
         plain = changed_network(self.network, self.changes) if self.network else self._network_of(net, self.solution)
@@ -177,6 +232,7 @@ class CaseResult(Result):
         raise InputError("this saved result is not of this net as it is now, read with the default options")
 
     def provenance(self) -> dict[str, Any]:
+        """The version and options, the network's hash, and the solution's largest violation."""
         violation = self.solution and f"{self.solution.max_violation:.1e} per unit"
         return super().provenance() | {"network hash": self.network_hash, "largest violation": violation}
 

@@ -1,5 +1,6 @@
 """HTML in which text stays text: whatever is not already `Html` is escaped."""
 
+import json
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -16,9 +17,16 @@ def join(parts: Iterable[object]) -> Html:
 
 
 def tag(name: str, /, *children: object, **attributes: str) -> Html:
-    """An element. A trailing underscore on an attribute is dropped, as in `class_`."""
-    start = name + "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
-    return Html(f"<{start}>" if name in ("img", "meta") else f"<{start}>{join(children)}</{name}>")
+    """An element. `class_` is the attribute class, and `aria_label` is aria-label."""
+    keys = (key.rstrip("_").replace("_", "-") for key in attributes)
+    start = name + "".join(f' {key}="{escape(value)}"' for key, value in zip(keys, attributes.values(), strict=True))
+    return Html(f"<{start}>" if name in ("img", "input", "meta") else f"<{start}>{join(children)}</{name}>")
+
+
+def json_script(value: object, **attributes: str) -> Html:
+    """Data for a script to read. Without a <, no text in it can end the element."""
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False, allow_nan=False).replace("<", r"\u003c")
+    return tag("script", Html(text), type="application/json", **attributes)
 
 
 def table(rows: Sequence[Sequence[str]], left: int = 1) -> Html:

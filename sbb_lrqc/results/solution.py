@@ -125,7 +125,16 @@ class BranchBounds(Ends):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Solution:
-    """A checked operating point: one dict for each element in service, in MW, MVAr, degrees and per unit."""
+    """A checked operating point: one dict for each element in service, in MW, MVAr, degrees and per unit.
+
+    Attributes:
+        max_violation: The largest error in any constraint, per unit.
+        base_mva: The case's base power.
+        bus: Each bus's voltage, prices, demand, limits and multipliers.
+        gen: Each generator's output, limits and multipliers.
+        branch: Each branch's flows, angle difference, loading, limits and multipliers.
+        dcline: Each DC line's flows and multipliers.
+    """
 
     max_violation: float
     base_mva: float
@@ -136,11 +145,16 @@ class Solution:
 
     @classmethod
     def of(cls, network: Network, point: OperatingPoint) -> Self:
+        """The rows of a point, with its flows and its largest violation worked out.
+
+        Args:
+            network: A network without controls.
+            point: Its voltages and outputs, as per-unit arrays.
+        """
         base, buses, units, branches = network.base_mva, network.buses, network.generators, network.branches
         prices = np.full(len(buses), complex(np.nan, np.nan)) if point.prices is None else point.prices
         angmin, angmax = np.degrees(angle_limits(network))
         rated = np.isfinite(branches.rating) | np.isfinite(branches.current)
-        lines, terminals = network.dclines, buses.id[units.bus]
         return cls(
             max_violation=max_violation(network, point),
             base_mva=float(base),
@@ -176,7 +190,7 @@ class Solution:
                 **_multipliers(network, point, "branch"),
             ),
             dcline=_rows(
-                **{"row": lines.row, "from": terminals[lines.source], "to": terminals[lines.target]},
+                **_dcline_ends(network),
                 **_labels(network, "dcline"),
                 **_flows(network, dcline_flows(network, point)),
                 **_multipliers(network, point, "dcline"),
@@ -184,7 +198,11 @@ class Solution:
         )
 
     def fits(self, network: Network) -> bool:
-        """Whether it has the same elements."""
+        """Whether a network has the same elements in service.
+
+        Args:
+            network: The network to compare. Only its bus numbers and rows count, and not its data.
+        """
         own = [bus["id"] for bus in self.bus], *([row["row"] for row in rows] for rows in (self.gen, self.branch))
         theirs = network.buses.id, network.generators.row[network.units], network.branches.row
         return all(map(np.array_equal, own, theirs)) and len(self.dcline) == len(network.dclines)
@@ -266,6 +284,17 @@ class RelaxedSolution:
         return f"<RelaxedSolution: {len(self.bus)} buses, {len(self.branch)} branches>"
 
 
+def element_rows(network: Network) -> dict[str, Sequence[Mapping[str, Any]]]:
+    """The rows of a solution, with only what names each element and says where it is."""
+    units, ids = network.generators, network.buses.id
+    return {
+        "bus": _rows(id=ids, **_labels(network, "bus")),
+        "gen": _rows(row=units.row[network.units], bus=ids[units.bus[network.units]], **_labels(network, "gen")),
+        "branch": _rows(**_ends(network), **_labels(network, "branch")),
+        "dcline": _rows(**_dcline_ends(network), **_labels(network, "dcline")),
+    }
+
+
 def column(rows: Sequence[Mapping[str, Any]], key: str) -> Floats:
     """One column of numbers, with NaN for None."""
     return np.array([row[key] for row in rows], float)
@@ -290,6 +319,11 @@ def _flows(network: Network, flows: Flows) -> dict[str, Floats]:
 def _ends(network: Network) -> dict[str, Any]:
     ids, branches = network.buses.id, network.branches
     return {"row": branches.row, "from": ids[branches.source], "to": ids[branches.target]}
+
+
+def _dcline_ends(network: Network) -> dict[str, Any]:
+    lines, terminals = network.dclines, network.buses.id[network.generators.bus]
+    return {"row": lines.row, "from": terminals[lines.source], "to": terminals[lines.target]}
 
 
 def _labels(network: Network, table: str) -> dict[str, list[Any]]:

@@ -13,19 +13,30 @@ from sbb_lrqc.results.text import UP, percent
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SolveResult(StartedResult):
-    """The outcome of the global search."""
+    """The outcome of the global search.
+
+    Attributes:
+        nodes: How many nodes the search evaluated.
+        local_cost: Ipopt's cost from a flat start.
+        history: The seconds, the lower bound and the upper bound, each time that a bound moved.
+        gap_share: Each in-service branch's share of the relaxation's remaining error.
+        seconds_in: The time in each solver, summed over the workers.
+        solves: The calls of each solver.
+        worker_seconds: The time for which the workers were busy.
+        certificate: The path of the certificate, if one was written.
+    """
 
     command = "solve"
-    report_sections = ("changes", "history", "network", "point", "time_spent")
+    report_sections = (*StartedResult.report_sections, "history", "time_spent")
 
     nodes: int = 0
-    local_cost: float | None = None  # Ipopt's cost from a flat start
-    history: Sequence[tuple[float, float | None, float | None]] = ()  # seconds, lower bound, upper bound
-    gap_share: Sequence[float] = ()  # each in-service branch's share of the relaxation's remaining error
-    seconds_in: Mapping[str, float] = field(default_factory=dict)  # by solver, summed over the workers
+    local_cost: float | None = None
+    history: Sequence[tuple[float, float | None, float | None]] = ()
+    gap_share: Sequence[float] = ()
+    seconds_in: Mapping[str, float] = field(default_factory=dict)
     solves: Mapping[str, int] = field(default_factory=dict)
     worker_seconds: float = 0.0
-    certificate: str | None = None  # its path, if one was written
+    certificate: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,6 +54,7 @@ class SolveResult(StartedResult):
         return self._excess(self.local_cost)
 
     def summary(self) -> Summary:
+        """What is proven, and what that saves over Ipopt alone."""
         verdict, flat_start = self._bracket(), self._beside_flat_start()
         if self.status == Status.OPTIMAL:
             within = f" to within {self._gap().removeprefix('<')}" if self.gap else ""
@@ -55,10 +67,12 @@ class SolveResult(StartedResult):
         )
 
     def tables(self) -> dict[str, Rows]:
+        """Those of the solution, and "history"."""
         keys = "seconds", "lower_bound", "upper_bound"
         return super().tables() | {"history": [dict(zip(keys, entry, strict=True)) for entry in self.history]}
 
     def error_shares(self) -> Sequence[float]:
+        """The same as `gap_share`."""
         return self.gap_share
 
     def _beside_flat_start(self) -> list[str]:
