@@ -68,6 +68,6 @@ def test_the_readme_lists_every_page():
 
 def test_the_script_draws_every_picture(tmp_path):
     pictures.main(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in pictures.FOLDER.iterdir()}
+    assert {path.name for path in tmp_path.iterdir()} == {path.name for path in pictures.FOLDER.glob("*.svg")}
     tree = (tmp_path / "tree.svg").read_text(encoding="utf-8")
     assert tree.count(">closed<") == tree.count(">bound ") + 1 > 1  # every split has two parts
