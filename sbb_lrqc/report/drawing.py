@@ -30,7 +30,8 @@ def drawing(grid: Grid, layout: Layout, views: Sequence[View], marks: Mapping[Ma
         min_border=3,
         outline_line_color=None,
         toolbar_location=None,
-        lod_threshold=None,  # every element is drawn while the map moves
+        lod_threshold=4000,  # with more in sight, only a sample is drawn while the map is dragged
+        lod_factor=5,
     )
     dot = float(np.clip(150 / np.sqrt(grid.buses), 3.5, 15))
     chosen = models.ColumnDataSource({"x": [], "y": []}, name="chosen")

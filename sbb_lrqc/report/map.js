@@ -145,7 +145,10 @@ function control(plot) {
 
   let pressed;
   byId("plot").addEventListener("wheel", () => (untouched = false), { capture: true, passive: true });
-  byId("plot").onpointerdown = (event) => (pressed = event);
+  byId("plot").onpointerdown = (event) => {
+    pressed = event;
+    describe(byId("hovered"), undefined);
+  };
   byId("plot").onpointerup = (event) => {
     const dragged = Math.hypot(event.x - pressed?.x, event.y - pressed?.y) > 4;
     if (dragged) untouched = false;
