@@ -17,7 +17,7 @@ from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.nlp.controls.improve import improve
-from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from sbb_lrqc.nlp.diagnose import diagnose
 from sbb_lrqc.nlp.quality import constraint_violation, distance_to_local
 from sbb_lrqc.nlp.solve import Candidate, first_point
 from sbb_lrqc.nlp.starts import flat_start, start_from
@@ -77,7 +77,8 @@ class _Bounding:
         if options.rotation == "sweep" and options.relaxation in ROTATED:
             self._found["rotation"] = float(layout.options.rotation)
         if answer.bound == math.inf:
-            self._best, self._found["message"] = None, infeasibility_hint(network, budget) or None
+            self._best = None
+            self._found |= vars(diagnose(network, budget))
             return self.result(Status.INFEASIBLE)
 
         self._found |= {"lower_bound": finite(answer.bound), "solver_objective": finite(answer.estimate)}

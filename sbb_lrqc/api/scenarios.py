@@ -7,6 +7,7 @@ from typing import Any
 
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.results.scenario_names import outage_name
 
 COLUMNS = ("scenario", "table", "id", "field", "value")  # of a table of scenarios
 
@@ -56,7 +57,7 @@ def branch_outages(network: Network) -> list[Scenario]:
     )
     return [
         Scenario(
-            f"{element or f'branch {row}'} ({i}-{j}) out",
+            outage_name(element, row, i, j),
             {"branch": {row: out | {"switchable": False} if row in closed else out}},
         )
         for row, element, i, j in ends

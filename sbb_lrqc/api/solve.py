@@ -19,7 +19,7 @@ from sbb_lrqc.certificate.journal import Journal, beside
 from sbb_lrqc.certificate.witness import witness_of
 from sbb_lrqc.errors import InputError, TaskError
 from sbb_lrqc.formats.files import check_writable
-from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from sbb_lrqc.nlp.diagnose import diagnose
 from sbb_lrqc.nlp.solve import with_multipliers
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.sweep import swept
@@ -101,8 +101,10 @@ def solve(
 
         message, left = saved.failure if saved else None, began + seconds - time.monotonic()
         best = tree.incumbent and with_multipliers(network, tree.incumbent, Budget(max(left, 0.0), interrupted))
+        diagnosis = None
         if status is Status.INFEASIBLE:
-            message = infeasibility_hint(network, Budget(min(60.0, max(2.0, left)), interrupted))
+            diagnosis = diagnose(network, Budget(min(60.0, max(2.0, left)), interrupted))
+            message = diagnosis.message
         elif status is Status.STALLED and search.usage.lacked_memory:
             message = "Memory ran out, so the search could not go on. Use fewer workers, or a machine with more memory."
         elif status is Status.STALLED and tree.stuck:
@@ -120,6 +122,7 @@ def solve(
         seconds=time.monotonic() - began,
         options=given | asdict(options),
         message=message or None,
+        obstacles=diagnosis.obstacles if diagnosis else (),
         certificate=os.fspath(certificate) if certificate and journal and not journal.failure else None,
         nodes=tree.nodes,
         given_cost=as_given,

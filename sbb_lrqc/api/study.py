@@ -26,11 +26,12 @@ from sbb_lrqc.formats.names import SUITES, suite
 from sbb_lrqc.formats.tables.case import one_line
 from sbb_lrqc.formats.tables.freedom import Freedom
 from sbb_lrqc.formats.tables.unmodelled import ignore_names
+from sbb_lrqc.network.model import Network
 from sbb_lrqc.results.codec import encode
 from sbb_lrqc.results.status import Status
 from sbb_lrqc.results.study import StudyResult
 from sbb_lrqc.results.study_file import StudyTable
-from sbb_lrqc.results.study_row import ERROR, Setting, StudyRow
+from sbb_lrqc.results.study_row import ERROR, Setting, StudyRow, by_case
 from sbb_lrqc.workers.connect import open_executor
 
 log = logging.getLogger(__name__)
@@ -169,6 +170,7 @@ def study(
         options={names.get(keyword, keyword): value for keyword, value in given.items()},
         rows=plan.table.ended,
         base_rows=plan.base_rows,
+        network=plan.networks[0] if len(plan.networks) == len(by_case(plan.table.ended)) == 1 else None,
     )
     if plan.bugs:
         failure = StudyError(f"a bug ended {len(plan.bugs)} of the study's rows; the first is {plan.bugs[0]}")
@@ -185,6 +187,7 @@ class _Plan:
         self._keep_solutions, self._any_engine = keep_solutions, any_engine
         self.assumptions: list[str] = []
         self.bugs: list[TaskError] = []
+        self.networks: list[Network] = []
         self._cases: dict[tuple[str, str | None], BaseCase] = {}
         self._tasks: list[RowTask] = []
         # By its blank row, each case as given that is run only to measure changes from. The table has none of these.
@@ -200,6 +203,7 @@ class _Plan:
 
     def add(self, label: str, base: BaseCase, scenarios: Sequence[Scenario], settings: Sequence[Setting]) -> None:
         network = base.network
+        self.networks.append(network)
         name, short_hash = _name(network.name), network.hash[:12]
         self.assumptions += [f"{name}: {line}" for line in network.assumptions]
         self.table.forget_failure(label, settings)

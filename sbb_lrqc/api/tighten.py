@@ -13,7 +13,7 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.tables.build import as_tightened
 from sbb_lrqc.network.model import Network
-from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from sbb_lrqc.nlp.diagnose import diagnose
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.sweep import swept
 from sbb_lrqc.results.status import Status
@@ -74,9 +74,10 @@ def tighten(
             left = start + seconds - time.monotonic()
             plan = Plan(rounds or math.inf, cutoff, neighbourhood, left, interrupted.is_set, progress, saved)
             status, state = Run(relaxations, stored or State(layout.box), executor, plan).run()
-        notes = [saved.failure if saved else None]
+        notes, diagnosis = [saved.failure if saved else None], None
         if status is Status.INFEASIBLE:
-            notes.append(infeasibility_hint(network, Budget(min(60.0, seconds), interrupted)))
+            diagnosis = diagnose(network, Budget(min(60.0, seconds), interrupted))
+            notes.append(diagnosis.message)
         elif state.bound >= state.cutoff:
             notes.append("No operating point costs less than the cutoff.")
     fields = case_fields(network, state.best)
@@ -87,6 +88,7 @@ def tighten(
         status=status,
         lower_bound=finite(min(state.bound, state.cutoff)),
         message="\n".join(filter(None, notes)) or None,
+        obstacles=diagnosis.obstacles if diagnosis else (),
         seconds=time.monotonic() - start,
         options=given | asdict(options),
         cutoff=finite(state.cutoff),

@@ -22,7 +22,12 @@ class Violation(NamedTuple):
     noun: tuple[str, str]
     labels: Ints
     excess: float  # the worst, per unit
-    amount: str  # the same, in the file's unit
+    amounts: Floats  # each element's, in `unit`
+    unit: str  # the file's
+
+    @property
+    def amount(self) -> str:
+        return f"{rounded(self.amounts[0])} {self.unit}"
 
 
 def violations(network: Network, point: OperatingPoint) -> list[Violation]:
@@ -67,10 +72,9 @@ def violations(network: Network, point: OperatingPoint) -> list[Violation]:
     for name, (noun, labels, at), limit, verb, unit in kinds:
         excess = beyond[name][at]
         if len(worst := largest_first(excess)):
-            most, distinct = float(excess[worst[0]]), np.array(list(dict.fromkeys(labels[worst])))
-            found.append(
-                Violation(limit, verb, noun, distinct, most, f"{rounded(most * scales.get(unit, base))} {unit}")
-            )
+            worst = worst[np.sort(np.unique(labels[worst], return_index=True)[1])]  # each element once
+            amounts = excess[worst] * scales.get(unit, base)
+            found.append(Violation(limit, verb, noun, labels[worst], float(excess[worst[0]]), amounts, unit))
     return found
 
 

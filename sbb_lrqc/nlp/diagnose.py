@@ -1,10 +1,14 @@
 """Says in plain words why a case has no operating point."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.model import Network
+from sbb_lrqc.network.obstacles import Obstacle
 from sbb_lrqc.network.point import FEASIBILITY_TOLERANCE
 from sbb_lrqc.network.settings import allowed
 from sbb_lrqc.network.topology import island_roots
@@ -42,16 +46,24 @@ _DCLINE_WORDS = {
     "QMINT": "the receiving end's lower limit on reactive power fed in",
     "QMAXT": "the receiving end's upper limit on reactive power fed in",
 }
+_TABLES = {BUS: "bus", GENERATOR: "gen", BRANCH: "branch", DCLINE: "dcline"}
 
 
-def infeasibility_hint(network: Network, budget: Budget) -> str:
+@dataclass(frozen=True)
+class Diagnosis:
+    message: str
+    obstacles: Sequence[Obstacle] = ()  # the message's changes, element by element
+
+
+def diagnose(network: Network, budget: Budget) -> Diagnosis:
     """What would have to change in an infeasible case. Ipopt finds the change, so it may not be the least."""
     if stranded := _stranded_load(network):
         return stranded
     settings = settings_near(network)
     forced = network.controls.changes(settings)
     if not allowed(network, settings):
-        return f"{forced} of the controls must leave their given settings, but only {network.max_changes} may change."
+        most = network.max_changes
+        return Diagnosis(f"{forced} of the controls must leave their given settings, but only {most} may change.")
     held = (
         "as given" if (settings == network.controls.given).all() else "as near to their given settings as they may be"
     )
@@ -61,33 +73,60 @@ def infeasibility_hint(network: Network, budget: Budget) -> str:
         if nearest is None:
             continue
         point, share = nearest
-        loosened = [_change(network, broken) for broken in violations(network, point) if broken.verb]
-        changes = _shedding(network, share) + loosened
+        loosened = [broken for broken in violations(network, point) if broken.verb]
+        changes = _shedding(network, share) + [_change(network, broken) for broken in loosened]
         if not changes:
-            return f"{subject} misses feasibility by less than {FEASIBILITY_TOLERANCE:g} per unit on every limit."
+            miss = f"less than {FEASIBILITY_TOLERANCE:g} per unit"
+            return Diagnosis(f"{subject} misses feasibility by {miss} on every limit.")
         preface = "Loosening limits alone gave no operating point. " if shed else ""
-        return f"{preface}{subject} has an operating point if {listed(changes)}."
+        obstacles = _cuts(network, share) + [each for broken in loosened for each in _obstacles(network, broken)]
+        return Diagnosis(f"{preface}{subject} has an operating point if {listed(changes)}.", obstacles)
     if budget.expired:
-        return "There was no time left to find which limits would have to give."
-    return "Neither looser limits nor less load gave an operating point; check the impedances, taps and shunts."
+        return Diagnosis("There was no time left to find which limits would have to give.")
+    advice = "check the impedances, taps and shunts"
+    return Diagnosis(f"Neither looser limits nor less load gave an operating point; {advice}.")
 
 
-def _stranded_load(network: Network) -> str:
+def _stranded_load(network: Network) -> Diagnosis | None:
     buses, generators, root = network.buses, network.generators, island_roots(network)
     supplied = np.isin(root, root[generators.bus[generators.pmax > 0]])
     stranded = ~supplied & (np.bincount(root, buses.demand.real)[root] > FEASIBILITY_TOLERANCE)
     if not stranded.any():
-        return ""
+        return None
     load, names = buses.demand.real[stranded].sum() * network.base_mva, _named(network, BUS, buses.id[stranded], 20)
-    return f"{rounded(load)} MW of load is cut off from all generation, at {names}."
+    message = f"{rounded(load)} MW of load is cut off from all generation, at {names}."
+    return Diagnosis(message, _cuts(network, stranded.astype(float)))
 
 
 def _change(network: Network, broken: Violation) -> str:
     amount = f"{'up to' if len(broken.labels) > 1 else 'about'} {broken.amount}"
+    return f"{_giving_way(network, broken)} by {amount} at {_named(network, broken.noun, broken.labels)}"
+
+
+def _giving_way(network: Network, broken: Violation) -> str:
     limit = broken.limit
     if _elements(network, BRANCH) or _elements(network, GENERATOR):
         limit = (_DCLINE_WORDS if broken.noun == DCLINE else _WORDS).get(limit, limit)
-    return f"{limit} {broken.verb} by {amount} at {_named(network, broken.noun, broken.labels)}"
+    return f"{limit} {broken.verb}"
+
+
+def _obstacles(network: Network, broken: Violation) -> list[Obstacle]:
+    table, change = _TABLES[broken.noun], _giving_way(network, broken)
+    return [
+        Obstacle(table=table, id=label, change=change, amount=amount, unit=broken.unit)
+        for label, amount in zip(broken.labels.tolist(), broken.amounts.tolist(), strict=True)
+    ]
+
+
+def _cuts(network: Network, share: Floats) -> list[Obstacle]:
+    """Each in MW, unless the load is purely reactive."""
+    shed = share * network.buses.demand
+    worst = largest_first(abs(shed))
+    cuts = zip(network.buses.id[worst].tolist(), (shed[worst] * network.base_mva).tolist(), strict=True)
+    return [
+        Obstacle(table="bus", id=bus, change="the load falls", amount=s.real or s.imag, unit="MW" if s.real else "MVAr")
+        for bus, s in cuts
+    ]
 
 
 def _named(network: Network, noun: tuple[str, str], labels: Ints, most: int = NAMED) -> str:
@@ -102,13 +141,13 @@ def _named(network: Network, noun: tuple[str, str], labels: Ints, most: int = NA
 
 def _elements(network: Network, noun: tuple[str, str]) -> dict[int, str]:
     """That tool's name for each bus number or row. Empty unless it has one for them all."""
-    table, numbers = {
-        BUS: ("bus", network.buses.id),
-        GENERATOR: ("gen", network.generators.row[network.units]),
-        BRANCH: ("branch", network.branches.row),
-        DCLINE: ("dcline", network.dclines.row),
+    numbers = {
+        BUS: network.buses.id,
+        GENERATOR: network.generators.row[network.units],
+        BRANCH: network.branches.row,
+        DCLINE: network.dclines.row,
     }[noun]
-    names = [name for name in network.labels(table, "element") if name]
+    names = [name for name in network.labels(_TABLES[noun], "element") if name]
     return dict(zip(numbers.tolist(), names, strict=True)) if len(names) == len(numbers) else {}
 
 

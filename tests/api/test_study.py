@@ -173,3 +173,8 @@ def test_names_stay_text_and_read_back(name, tmp_path):
         inline = [token.children for token in MarkdownIt().enable("table").parse(text) if token.children]
         assert {child.type for children in inline for child in children} == {"text"}
         assert set(names) <= {children[0].content for children in inline}
+
+
+def test_only_a_study_of_one_case_has_its_network():
+    assert sbb_lrqc.study("plain", relaxations=["soc"], workers=1).network.hash == sbb_lrqc.load("plain").hash
+    assert sbb_lrqc.study(["plain", "trap"], relaxations=["soc"], workers=1).network is None

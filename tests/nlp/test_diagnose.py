@@ -5,7 +5,7 @@ import pytest
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from sbb_lrqc.nlp.diagnose import diagnose
 from tests.cases import load_text
 from tests.formats.test_psse import raw
 from tests.nlp.test_cases import INF, build, changed, line
@@ -41,21 +41,21 @@ def feeder(load, link=None, pmax=99, **options):
     ],
 )
 def test_the_hint_names_what_must_give(network, words):
-    assert words in infeasibility_hint(network, Budget())
+    assert words in diagnose(network, Budget()).message
 
 
 def test_shedding_leaves_what_the_line_can_carry():
     # From 1.1 down to 0.9 with no reactive load: P = 0.9 √(1.1² − 0.9²) / 0.1 = 5.69.
-    assert "4430 MW and 0 MVAr of load is shed at bus 20." in infeasibility_hint(feeder(50), Budget())
+    assert "4430 MW and 0 MVAr of load is shed at bus 20." in diagnose(feeder(50), Budget()).message
 
 
 def test_long_lists_are_cut_short():
     network = build([0] + [0.01] * 30, [(0, 1, 10)], [], reference=range(31))
-    assert infeasibility_hint(network, Budget()).endswith("200, 210 and 10 more.")
+    assert diagnose(network, Budget()).message.endswith("200, 210 and 10 more.")
 
 
 def test_no_time_gives_no_guess():
-    assert "no time left" in infeasibility_hint(feeder(1, pmax=0.75), Budget(0))
+    assert "no time left" in diagnose(feeder(1, pmax=0.75), Budget(0)).message
 
 
 @pytest.mark.parametrize(
@@ -83,4 +83,22 @@ def test_a_pandapower_net_gets_its_own_elements_named(table, column, value, word
 
 def test_a_raw_file_gets_its_own_elements_named(tmp_path):
     network = load_text(tmp_path, raw(branch="1,2,'A',0,0.001,0,20"), "c.raw")
-    assert "if the rating rises by about 11.6 MVA at branch 1-2 'A'." in infeasibility_hint(network, Budget())
+    assert "if the rating rises by about 11.6 MVA at branch 1-2 'A'." in diagnose(network, Budget()).message
+
+
+@pytest.mark.parametrize("run", [sbb_lrqc.solve, sbb_lrqc.bound, sbb_lrqc.tighten])
+def test_the_obstacles_of_a_result_are_a_remedy(run):
+    network = sbb_lrqc.load("case5_pjm").edit(branch={1: {"rating": 60}, 4: {"rating": 60}})
+    obstacles = run(network).obstacles
+    assert {(each["table"], each["change"], each["unit"]) for each in obstacles} == {("branch", "RATE_A rises", "MVA")}
+
+    def eased(factor):
+        return network.edit(branch={each["id"]: {"rating": 60 + factor * each["amount"]} for each in obstacles})
+
+    assert [sbb_lrqc.local(eased(factor)).status for factor in (0.99, 1.01)] == ["no_solution", "feasible"]
+
+
+def test_stranded_load_is_an_obstacle():
+    network = sbb_lrqc.load("case5_pjm").edit(branch={1: {"in_service": False}, 4: {"in_service": False}})
+    expected = {"table": "bus", "id": 2, "change": "the load falls", "amount": 300, "unit": "MW"}
+    assert diagnose(network, Budget()).obstacles == [expected]

@@ -14,7 +14,7 @@ from sbb_lrqc.nlp.controls.gains import gains
 from sbb_lrqc.nlp.controls.improve import improve
 from sbb_lrqc.nlp.controls.rounding import round_steps
 from sbb_lrqc.nlp.controls.solve import solve_at
-from sbb_lrqc.nlp.diagnose import infeasibility_hint
+from sbb_lrqc.nlp.diagnose import diagnose
 from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.nlp.starts import flat_start
 from tests.cases import featured_case, random_network, small_case, triangle
@@ -159,15 +159,15 @@ def test_the_cost_as_given_does_not_need_its_settings_to_be_allowed():
 
 def test_advice_holds_at_settings_that_are_allowed():
     network = controlled(weak_parallel(), (Kind.TAP, 2, [0.99, 1.02]), *switches(1), max_changes=1)
-    assert infeasibility_hint(network, Budget()).startswith(
+    assert diagnose(network, Budget()).message.startswith(
         "With its controls as near to their given settings as they may be, the case has an operating point if RATE_A"
     )
-    assert "only 0 may change" in infeasibility_hint(replace(network, max_changes=0), Budget())
+    assert "only 0 may change" in diagnose(replace(network, max_changes=0), Budget()).message
 
 
 def test_advice_never_loosens_a_unit_that_is_off():
     network = controlled(load(triangle(0, gens=[(1, 50, 100, 0.02, 12), (3, 20, 100, 0.04, 25)])), *units(1))
     network = replace(network, controls=replace(network.controls, given=np.zeros(1)))
-    hint = infeasibility_hint(network, Budget())
+    hint = diagnose(network, Budget()).message
     assert hint.startswith("With its controls as given, the case has an operating point if PMAX rises")
     assert "gen row 1" in hint and "gen row 2" not in hint and "gen rows" not in hint
