@@ -44,9 +44,22 @@ def bound(
     cliques: bool | None = None,
     engine: str | None = None,
 ) -> BoundResult:
-    """One relaxation's safe lower bound, and its gap to a local solution. The default is `lrqc` without cliques.
+    """Prove a lower bound with one relaxation, and give its gap to a local solution.
 
-    `quality=False` skips the two measures, `distance_to_local` and `constraint_violation`.
+    Args:
+        network: A network, or any case that `load` reads.
+        time_limit: Stop after this many seconds, with what is known by then.
+        quality: Whether to measure how far the relaxed solution is from a real one, as the result's
+            `distance_to_local` and `constraint_violation`. That takes a power flow.
+        relaxation: One of those that `solve` takes, here with its own cuts alone. The default is "lrqc".
+        segments: The pieces of each envelope, as in `solve`.
+        tangents: The lines on each side of a cosine or a sine, as in `solve`.
+        rotation: The angle by which envelopes are turned, as in `solve`.
+        cliques: Whether to add semidefinite constraints, as in `solve`. Here they are off by default.
+        engine: The solver for the relaxation, as in `solve`.
+
+    Returns:
+        The lower bound, the relaxed solution, and Ipopt's point as the upper bound.
     """
     exit_if_terminated()
     options = relaxation_of(checked(OPTIONS["bound"], locals()))

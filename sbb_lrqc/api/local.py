@@ -25,10 +25,20 @@ def local(
     seed: int = SEED.default,
     time_limit: float | None = None,
 ) -> LocalResult:
-    """The best of Ipopt's solutions from a flat start and `starts` − 1 random ones. It proves nothing.
+    """Find a local optimum with Ipopt alone, which proves nothing about other points.
 
-    A `start` comes before the flat one, and counts among the `starts`. With controls, the best start goes on to
-    look for better settings.
+    With controls, the best point goes on to look for better settings.
+
+    Args:
+        network: A network, or any case that `load` reads.
+        start: An operating point to check and to start from, in any form that `solve` takes. It comes before the flat
+            start, and counts among the `starts`.
+        starts: How many starts to try: the flat start, and then random ones.
+        seed: The seed of the random starts.
+        time_limit: Stop after this many seconds, with the best point so far.
+
+    Returns:
+        The cheapest point, and the cost that each start reached.
     """
     exit_if_terminated()
     given, network = checked(OPTIONS["local"], locals()), load(network)

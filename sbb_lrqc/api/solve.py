@@ -56,10 +56,39 @@ def solve(
     cliques: bool | None = None,
     engine: str | None = None,
 ) -> SolveResult:
-    """Find the global optimum, and prove it to within `gap`. Both bounds hold whatever the status.
+    """Find the global optimum, and prove it to within `gap`.
 
-    The relaxation is `lrqc-helix` with cliques unless given. Ctrl-C ends the run with the status "interrupted",
-    or with `raise_on_interrupt` by KeyboardInterrupt, once the checkpoint is written.
+    Args:
+        network: A network, or any case that `load` reads.
+        gap: Stop once the best point is proven to within this fraction of its cost. 1e-4 means 0.01%.
+        start: An operating point to check against every limit, and to run Ipopt from. It is a result, its `solution`,
+            or the path of a result's JSON or of a solved case. It may come from an edited copy of the network.
+        time_limit: Stop after this many seconds, with what is known by then. A run may overrun by a few seconds.
+        node_limit: Stop after this many nodes of the search tree.
+        workers: How many threads or Ray workers to use. The default is one for each core.
+        ray: Run on Ray, and not on threads. "local" starts a private Ray, "auto" joins the cluster that `RAY_ADDRESS`
+            names or that runs here, and "HOST:PORT" joins the one whose head listens there.
+        checkpoint: The file in which to save the run as it goes.
+        resume: Continue from `checkpoint`. Otherwise a checkpoint that is there already is copied to FILE.old.
+        certificate: The file in which to write a proof of the bounds, which `verify` checks.
+        tightening: Whether the search tightens limits. Without that it only branches, which is for comparisons.
+        progress: A function to call with a `Progress`, up to ten times a second and at the end.
+        raise_on_interrupt: Raise KeyboardInterrupt after Ctrl-C, once the checkpoint is written, so that a loop of your
+            own stops too. Otherwise the run returns what it has, with the status "interrupted".
+        relaxation: "soc", "qc", "rqc", "lrqc", "lrqc-helix", "sdp" or "sdp-cuts". The default is "lrqc-helix". The
+            search has its own cuts with any of them, and with cliques it adds the hulls only when tightening stalls.
+        segments: Into how many pieces "lrqc" and "lrqc-helix" cut the range of each angle difference. More give a
+            tighter envelope, and a slower solve.
+        tangents: How many lines "lrqc" puts on each side of a cosine or a sine.
+        rotation: The angle, in degrees, by which "rqc" and "lrqc" turn their envelopes. With "volume", each bus gets
+            the angle that makes its envelopes smallest. With "sweep", all get the one angle that gives the best bound.
+        cliques: Whether to add semidefinite constraints on groups of nearby buses. They are on by default, and "sdp"
+            and "sdp-cuts" always have them.
+        engine: The solver for the relaxations: "native", "clarabel" or "highs". The default is "native" if it is
+            built, and otherwise "clarabel".
+
+    Returns:
+        The best operating point and both bounds, which hold whatever the status.
     """
     given = checked(OPTIONS["solve"], locals())
     if resume and checkpoint is None:

@@ -47,13 +47,34 @@ def tighten(
     cliques: bool | None = None,
     engine: str | None = None,
 ) -> TightenResult:
-    """Tighten the voltage and angle limits until nothing moves, or for `rounds`. The default is `lrqc`.
+    """Narrow the limits on voltages and angle differences, round by round.
 
-    Without a cutoff no feasible point is lost. With one, a cost or "local", only dearer points are. "local" is
-    Ipopt's cost plus one part in a million. If no point is cheaper than the cutoff, the status is "converged", the
-    lower bound is the cutoff, and the limits are those of the last round that left any point.
+    Args:
+        network: A network, or any case that `load` reads.
+        rounds: Stop after this many rounds, counting those before a resume. The default is to go on until no limit
+            moves by more than 1e-4 per unit or radians.
+        cutoff: Keep only the points that cost at most this. "local" stands for Ipopt's cost plus one part in a million.
+            Without a cutoff, no feasible point is lost. If no point is cheaper than it, the status is "converged", the
+            lower bound is the cutoff, and the limits are those of the last round that left any point.
+        neighbourhood: Model only about this many buses round each limit, which is quicker and narrows less. The default
+            is the whole network.
+        checkpoint: The file in which to save the run as it goes.
+        resume: Continue from `checkpoint`, which needs the same `cutoff`, `neighbourhood` and relaxation.
+        time_limit: Stop after this many seconds, with the limits that are proven by then.
+        workers: How many threads or Ray workers to use, as in `solve`.
+        ray: Where to run on Ray, as in `solve`.
+        progress: A function to call with a `Progress`. That also has the `share` of the round that is done, and the
+            round's `seconds_left`. Each is None until it is known.
+        raise_on_interrupt: Raise KeyboardInterrupt after Ctrl-C, as in `solve`.
+        relaxation: One of those that `solve` takes. The default is "lrqc".
+        segments: The pieces of each envelope, as in `solve`.
+        tangents: The lines on each side of a cosine or a sine, as in `solve`.
+        rotation: The angle by which envelopes are turned, as in `solve`.
+        cliques: Whether to add semidefinite constraints, as in `solve`. Here they are off by default.
+        engine: The solver for the relaxation, as in `solve`.
 
-    With a `neighbourhood`, each solve models only about that many buses, which is quicker and narrows less.
+    Returns:
+        The network with its new limits, and what each round gained.
     """
     given = checked(OPTIONS["tighten"], locals())
     if resume and checkpoint is None:

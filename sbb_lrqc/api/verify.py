@@ -27,10 +27,21 @@ def verify(
     exact: bool = True,
     progress: Callable[[float], None] | None = None,
 ) -> VerifyResult:
-    """Check the certificate that `solve` wrote for this network, and give the bounds that it proves.
+    """Check the certificate that `solve` wrote, without using the solver.
 
-    The result's `gap_met` says whether `gap` is proven. A damaged file, or another network's, raises InputError.
-    `progress` gets the share of the file that is checked.
+    Args:
+        network: The problem that was solved, with the same objective and controls, in any form that `load` reads.
+        path: The certificate's file.
+        gap: A fraction that the proven gap should not exceed. The result's `gap_met` gives the answer.
+        exact: Whether to prove that an exactly feasible point exists, which frees the upper bound of any tolerance.
+            That takes long on the largest networks.
+        progress: A function to call with the share of the file that is checked, from 0 to 1.
+
+    Returns:
+        The bounds that the certificate proves, or the status "rejected" and the first step that fails.
+
+    Raises:
+        InputError: The file is damaged, or is about another problem.
     """
     given = checked(OPTIONS["verify"], locals())
     if not isinstance(path, str | os.PathLike):

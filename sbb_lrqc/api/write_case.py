@@ -11,7 +11,16 @@ from sbb_lrqc.results.names import check_suffix
 
 
 def write_case(path: str | os.PathLike[str], case: Network | CaseResult) -> None:
-    """Write a MATPOWER file: a network as it is, a result's solved case with its changes, or a tightened case."""
+    """Write a MATPOWER case.
+
+    Args:
+        path: The file to write, whose name must end in ".m".
+        case: A network, which is written as it is, or a result. That of `tighten` gives the case with its new limits.
+            Any other gives the solved case, with its changes made.
+
+    Raises:
+        InputError: The result is infeasible, has no operating point, or was read from JSON and so has no network.
+    """
     check_suffix(path, ".m")
     if isinstance(case, Network):
         return matpower.write_case(path, case)

@@ -25,14 +25,21 @@ class RoundProgress(Progress):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class TightenResult(CaseResult):
-    """Tighter bounds. `network` has them, and `original` is the network before."""
+    """The result of `tighten`. Its `network` has the new limits.
+
+    Attributes:
+        cutoff: The new limits keep every feasible point that costs at most this. None means every feasible point.
+        rounds: A `Round` for the state before the first round, and one for the state after each.
+        bounds: The new and the old limits, as lists `bus` and `branch`, with keys such as `vmin` and `vmin_before`.
+        original: The network as it was given. The JSON does not keep it.
+    """
 
     command = "tighten"
     report_sections = ("rounds", "ranges")
 
-    cutoff: float | None = None  # the bounds hold for every feasible point that costs at most this
+    cutoff: float | None = None
     rounds: Sequence[Round] = ()
-    bounds: Bounds | None = None  # taken from the two networks
+    bounds: Bounds | None = None
     original: Network | None = field(default=None, compare=False, metadata=UNSAVED)
 
     def __post_init__(self) -> None:

@@ -12,12 +12,17 @@ NEAR_ZERO = 1e-6  # an optimum that is proven to be this small has no fraction t
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class VerifyResult(CaseResult):
-    """What a certificate proves. The bounds are the checker's own, and a rejected certificate gives none."""
+    """The result of `verify`. The bounds are the checker's own, and a rejected certificate gives none.
+
+    Attributes:
+        infeasible: Whether the certificate proves that no operating point exists.
+        exact: Whether a point is proven to meet every constraint exactly, and to cost at most `upper_bound`.
+    """
 
     command = "verify"
 
     infeasible: bool = False
-    exact: bool = False  # a point is proven to meet every constraint exactly, and to cost at most `upper_bound`
+    exact: bool = False
 
     @property
     def gap_met(self) -> bool:

@@ -19,17 +19,29 @@ TIGHTENED = (THETA, VM)  # angles first: their solves are longer, and reach the 
 
 @dataclass(frozen=True)
 class Round:
-    """The state after one round of tightening; round 0 is the state before the first."""
+    """The state after one round of `tighten`.
+
+    Attributes:
+        round: Its number. Round 0 is the state before the first.
+        mean_vm_range: The mean width of the voltage limits, per unit.
+        mean_angle_range: The mean width of the limits on angle differences, in degrees.
+        sign_definite: How many angle differences have a known sign.
+        lower_bound: The best lower bound so far, or None.
+        gap: The gap between that and Ipopt's cost, as a fraction, or None.
+        solves: How many conic problems the round solved.
+        seconds: How long it took.
+        complete: False if a time limit, an interrupt or a failure left some of its solves undone.
+    """
 
     round: int
     mean_vm_range: float
-    mean_angle_range: float  # degrees
-    sign_definite: int  # angle differences whose sign is known
+    mean_angle_range: float
+    sign_definite: int
     lower_bound: float | None
     gap: float | None
     solves: int
     seconds: float
-    complete: bool = True  # False if a limit or a failure left some of its solves undone
+    complete: bool = True
 
 
 @dataclass(eq=False)
