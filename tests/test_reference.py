@@ -1,0 +1,73 @@
+"""docs/reference.md has every public name, and the docstrings that it shows explain every keyword."""
+
+import inspect
+import re
+from functools import reduce
+from pathlib import Path
+
+import pytest
+
+import sbb_lrqc
+
+PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
+ENTRIES = re.findall(r"^- \[`([\w.]+)`\]\((.*?)\)(.*(?:\n  .*)*)", PAGE.read_text(encoding="utf-8"), re.MULTILINE)
+SOURCES = {name: source for name, source, _ in ENTRIES}
+MEMBERS = [f"{name}.{member}" for name, _, rest in ENTRIES for member in re.findall(r"`(\w+)`", rest)]
+PUBLIC = [name for name in sbb_lrqc.__all__ if name != "__version__"] + [f"plots.{n}" for n in sbb_lrqc.plots.__all__]
+
+
+def named(name):
+    return reduce(getattr, name.split("."), sbb_lrqc)
+
+
+def explained(function):
+    """The keywords under `Args:` that have some words after them."""
+    section = re.search(r"^Args:\n((?:    .*\n?)+)", inspect.getdoc(function) or "", re.MULTILINE)
+    return set(re.findall(r"^    \**(\w+):(?: |\n {8})\S", section[1], re.MULTILINE)) if section else set()
+
+
+def test_the_reference_lists_every_public_name_once():
+    assert sorted(name for name, _, _ in ENTRIES) == sorted(PUBLIC)
+
+
+def test_the_reference_lists_every_way_to_export_or_save():
+    classes = [name for name in PUBLIC if inspect.isclass(named(name))]
+    exports = [f"{name}.{member}" for name in classes for member in dir(named(name)) if re.match("to_|save", member)]
+    listed = [named(name) for name in MEMBERS]
+    assert "Result.to_pandas" in exports
+    assert [name for name in exports if named(name) not in listed] == []
+
+
+def test_each_entry_links_to_its_source():
+    linked = {name: (PAGE.parent / source).resolve().parts[-2:] for name, source in SOURCES.items()}
+    assert linked == {name: Path(inspect.getfile(inspect.unwrap(named(name)))).parts[-2:] for name in SOURCES}
+
+
+def test_every_entry_has_a_docstring():
+    """A dataclass without one gets its signature instead."""
+    texts = {name: named(name).__doc__ for name in [*PUBLIC, *MEMBERS]}
+    assert [name for name, text in texts.items() if not text or text.startswith(f"{name}(")] == []
+
+
+@pytest.mark.parametrize("name", [name for name in [*PUBLIC, *MEMBERS] if inspect.isroutine(named(name))])
+def test_the_docstring_explains_every_keyword_and_no_other(name):
+    function = named(name)
+    assert explained(function) == inspect.signature(function).parameters.keys() - {"self"}
+
+
+def test_a_keyword_that_is_only_mentioned_is_not_explained():
+    def function():
+        """Takes `gap`.
+
+        Args:
+            bare:
+            short: A few words,
+                wrapped: and more.
+            below:
+                On the next line.
+
+        Returns:
+            other: A section of its own.
+        """
+
+    assert explained(function) == {"short", "below"}
