@@ -2,8 +2,8 @@
 
 import inspect
 import re
-from functools import reduce
 from pathlib import Path
+from pkgutil import resolve_name
 
 import pytest
 
@@ -17,7 +17,7 @@ PUBLIC = [name for name in sbb_lrqc.__all__ if name != "__version__"] + [f"plots
 
 
 def named(name):
-    return reduce(getattr, name.split("."), sbb_lrqc)
+    return resolve_name(f"sbb_lrqc.{name}")
 
 
 def explained(function):
@@ -27,7 +27,12 @@ def explained(function):
 
 
 def test_the_reference_lists_every_public_name_once():
-    assert sorted(name for name, _, _ in ENTRIES) == sorted(PUBLIC)
+    """And the classes from which the results inherit their attributes."""
+    public = [named(name) for name in PUBLIC]
+    bases = {base for each in public if inspect.isclass(each) for base in each.__mro__ if base not in public}
+    inherited = [f"{base.__module__}.{base.__name__}" for base in bases if issubclass(base, sbb_lrqc.Result)]
+    expected = PUBLIC + [name.removeprefix("sbb_lrqc.") for name in inherited]
+    assert sorted(name for name, _, _ in ENTRIES) == sorted(expected)
 
 
 def test_the_reference_lists_every_way_to_export_or_save():
@@ -45,8 +50,8 @@ def test_each_entry_links_to_its_source():
 
 def test_every_entry_has_a_docstring():
     """A dataclass without one gets its signature instead."""
-    texts = {name: named(name).__doc__ for name in [*PUBLIC, *MEMBERS]}
-    assert [name for name, text in texts.items() if not text or text.startswith(f"{name}(")] == []
+    texts = {name: named(name).__doc__ for name in [*SOURCES, *MEMBERS]}
+    assert [name for name, text in texts.items() if not text or re.match(r"\w+\(", text)] == []
 
 
 @pytest.mark.parametrize("name", [name for name in [*PUBLIC, *MEMBERS] if inspect.isroutine(named(name))])
