@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from itertools import product
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -36,11 +37,12 @@ def test_the_reference_lists_every_public_name_once():
 
 
 def test_the_reference_lists_every_way_to_export_or_save():
-    classes = [name for name in PUBLIC if inspect.isclass(named(name))]
-    exports = [f"{name}.{member}" for name in classes for member in dir(named(name)) if re.match("to_|save", member)]
-    listed = [named(name) for name in MEMBERS]
-    assert "Result.to_pandas" in exports
-    assert [name for name in exports if named(name) not in listed] == []
+    """For a class, or for one that it inherits from."""
+    listed = {(named(owner), member) for owner, _, member in (name.rpartition(".") for name in MEMBERS)}
+    classes = filter(inspect.isclass, map(named, PUBLIC))
+    exports = [(owner, member) for owner in classes for member in dir(owner) if member.startswith(("to_", "save"))]
+    assert (sbb_lrqc.SolveResult, "to_pandapower") in exports
+    assert [(owner, member) for owner, member in exports if listed.isdisjoint(product(owner.__mro__, [member]))] == []
 
 
 def test_each_entry_links_to_its_source():
