@@ -137,7 +137,7 @@ ROTATION = Option(
     "The angle by which rqc and lrqc turn their envelopes. With volume, each bus gets the angle that makes its "
     "envelopes smallest. With sweep, all get the one angle that gives the best bound.",
 )
-CLIQUES = Option("cliques", SWITCH, False, "Add SDP constraints on groups of buses; sdp always has them.")
+CLIQUES = Option("cliques", SWITCH, False, "Add SDP constraints on groups of buses; sdp and sdp-cuts always do.")
 ENGINE = Option(
     "engine", choice(*ENGINES), None, f"The conic solver: {', '.join(ENGINES)}.", "native if built, else clarabel"
 )

@@ -219,7 +219,8 @@ class Run:
         if not self._plan.progress:
             return
         state, sweep, self._reported = self._state, self._state.sweep, self._batches.seconds
-        activity, share, left = f"round {max(len(state.rounds), sweep is not None)}", None, None
+        number = max(len(state.rounds), 1) if sweep else max(len(state.rounds) - 1, 0)  # or else the last that ended
+        activity, share, left = f"round {number}", None, None
         if sweep and (total := sweep.total):
             still_open = int(sweep.open.sum())
             share, left = 1 - still_open / total, self._seconds_for(still_open)

@@ -35,7 +35,7 @@ def commands() -> None:
 
     \b
     Example:
-      sbb-lrqc solve case5_pjm --report report.html
+      sbb-lrqc solve trap --report report.html
 
     \b
     Exit codes:
@@ -67,7 +67,7 @@ def solve() -> None:
 
     \b
     Examples:
-      sbb-lrqc solve case5_pjm
+      sbb-lrqc solve trap
       sbb-lrqc solve grid.m --gap 1e-3 --time-limit 600 --output solved.m
     """
 
@@ -80,8 +80,8 @@ def verify() -> None:
 
     \b
     Examples:
-      sbb-lrqc verify case5_pjm case5.proof
-      sbb-lrqc verify case5_pjm case5.proof --gap 1e-4
+      sbb-lrqc verify trap trap.proof
+      sbb-lrqc verify trap trap.proof --gap 1e-4
     """
 
 

@@ -14,8 +14,8 @@ import sbb_lrqc
 from sbb_lrqc.errors import InputError
 from sbb_lrqc.formats.files import check_writable
 from sbb_lrqc.formats.tables.case import one_line
-from sbb_lrqc.report.page import require_libraries
 from sbb_lrqc.results.base import Result
+from sbb_lrqc.results.extras import require
 from sbb_lrqc.results.names import check_suffix
 from sbb_lrqc.results.status import Status
 
@@ -52,7 +52,7 @@ class Outputs:
             check_suffix(path or "", suffix)
         if self.report is not None:
             try:
-                require_libraries("--report")
+                require("matplotlib", "--report")
             except ImportError as error:
                 raise InputError(str(error)) from None
 

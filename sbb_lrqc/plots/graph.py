@@ -71,7 +71,11 @@ def _closed(result: CaseResult) -> bool:
 
 
 def network(case: CaseResult | Network) -> Figure:
-    """The buses and branches. While a gap is open, colour shows each branch's share of the relaxation's error."""
+    """The buses and branches. While a gap is open, colour shows each branch's share of the relaxation's error.
+
+    Args:
+        case: A network, or a result on one case.
+    """
     graph = graph_of(case)
     if graph is None:
         raise InputError("this result has neither a network nor a solution to draw")

@@ -24,7 +24,15 @@ _NARROWEST = 0.1  # degrees; below this the bodies are too flat for Qhull
 
 
 def envelopes(network: Network, branch: int, *, segments: int = 5, tangents: int = 5, rotation: float = 85.0) -> Figure:
-    """The QC, LRQC and helix envelopes of the branch in this row of the file, round the true curve."""
+    """The QC, LRQC and helix envelopes of the branch in this row of the file, round the true curve.
+
+    Args:
+        network: The network, whose limits give the range of the angle.
+        branch: The branch's row in the file, from 1.
+        segments: Into how many pieces the range of the angle is cut, as in `solve`.
+        tangents: How many lines LRQC puts on each side of the cosine and the sine.
+        rotation: The angle by which LRQC turns its envelope, in degrees.
+    """
     RelaxationOptions(segments=segments, tangents=tangents, rotation=rotation)
     if isinstance(rotation, str):
         raise InputError("this plot needs the rotation as an angle in degrees")
@@ -71,7 +79,13 @@ def envelopes(network: Network, branch: int, *, segments: int = 5, tangents: int
 
 
 def shrinking(networks: Sequence[Network], branch: int, *, segments: int = 5) -> Figure:
-    """One branch's LRQC polygon in each of these networks, such as a case and its tightened copies, on one scale."""
+    """One branch's LRQC polygon in each of these networks, such as a case and its tightened copies, on one scale.
+
+    Args:
+        networks: One for each panel. The first sets the scale.
+        branch: The branch's row in the file, from 1.
+        segments: Into how many pieces the range of the angle is cut, as in `solve`.
+    """
     RelaxationOptions(segments=segments)
     if not networks:
         raise InputError("this plot needs at least one network")

@@ -16,7 +16,11 @@ _VOLTAGE_REACH = 0.2  # per unit, beyond the lowest and the highest voltage
 
 
 def dispatch(result: CaseResult) -> Figure:
-    """Each generator's active and reactive output within its limits."""
+    """Each generator's active and reactive output within its limits.
+
+    Args:
+        result: A result that has an operating point.
+    """
     units = _solution(result).gen
     figure, axes = figures.panels(4.4, rows=2, sharex=True, height_ratios=[3, 2])
     for ax, power, unit, colour in zip(axes, "pq", ("MW", "MVAr"), (BLUE, GREEN), strict=True):
@@ -35,7 +39,11 @@ def dispatch(result: CaseResult) -> Figure:
 
 
 def prices(result: CaseResult) -> Figure:
-    """The cost of one more MWh of demand at each bus."""
+    """The cost of one more MWh of demand at each bus.
+
+    Args:
+        result: A result that has an operating point.
+    """
     buses = _solution(result).bus
     price = column(buses, "price_p")
     if np.isnan(price).all():
@@ -50,7 +58,11 @@ def prices(result: CaseResult) -> Figure:
 
 
 def voltages(result: CaseResult) -> Figure:
-    """Each bus's voltage magnitude within its limits."""
+    """Each bus's voltage magnitude within its limits.
+
+    Args:
+        result: A result that has an operating point.
+    """
     solution = _solution(result)
     buses, vm = solution.bus, column(solution.bus, "vm")
     figure, (ax,) = figures.panels(2.9)
@@ -70,7 +82,11 @@ def voltages(result: CaseResult) -> Figure:
 
 
 def loading(result: CaseResult) -> Figure:
-    """Each rated branch's flow or current, as a share of its rating."""
+    """Each rated branch's flow or current, as a share of its rating.
+
+    Args:
+        result: A result that has an operating point.
+    """
     branches = [branch for branch in _solution(result).branch if branch["loading"] is not None]
     if not branches:
         raise InputError("this solution has no branch with a known loading")

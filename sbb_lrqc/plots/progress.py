@@ -20,7 +20,11 @@ _SMALLEST_GAP = 1e-5  # per cent; where a logarithmic axis draws a gap of zero
 
 
 def history(result: SolveResult) -> Figure:
-    """Both bounds over time, and their gap."""
+    """Both bounds over time, and their gap.
+
+    Args:
+        result: A result of `solve`.
+    """
     entries = [*result.history, (result.seconds, result.lower_bound, result.upper_bound)]
     seconds, lower, upper = np.array(entries, float).T
     # Once it has a point, a search claims no more than its cost less a margin. Earlier bounds are held to that too.
@@ -55,7 +59,11 @@ def history(result: SolveResult) -> Figure:
 
 
 def time_spent(result: SolveResult) -> Figure:
-    """The workers' seconds, by solver."""
+    """The workers' seconds, by solver.
+
+    Args:
+        result: A result of `solve`.
+    """
     spent = sorted(result.seconds_in.items(), key=lambda item: -item[1])
     rest = max(0.0, result.worker_seconds - sum(result.seconds_in.values()))
     names, seconds = zip(*spent, ("outside the solvers", rest), strict=True)
@@ -73,7 +81,11 @@ def time_spent(result: SolveResult) -> Figure:
 
 
 def gap_by_round(result: TightenResult) -> Figure:
-    """The gap, and the mean ranges, after each round."""
+    """The gap, and the mean ranges, after each round.
+
+    Args:
+        result: A result of `tighten`.
+    """
     rounds = [vars(entry) for entry in result.rounds]
     number, gaps = column(rounds, "round"), 100 * column(rounds, "gap")
     figure, (left, right) = figures.panels(3.0, columns=2, sharex=True)
@@ -96,7 +108,11 @@ def gap_by_round(result: TightenResult) -> Figure:
 
 
 def ranges(result: TightenResult) -> Figure:
-    """Each voltage's and each angle difference's range, before and after tightening."""
+    """Each voltage's and each angle difference's range, before and after tightening.
+
+    Args:
+        result: A result of `tighten`.
+    """
     if result.bounds is None:
         raise InputError("this result has no bounds to plot")
     figure, axes = figures.panels(5.4, rows=2)

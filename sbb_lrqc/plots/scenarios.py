@@ -33,6 +33,9 @@ def ranking(result: StudyResult) -> Figure:
     """The worst scenarios: the infeasible, those with no known point, and then the dearest.
 
     A bar is how much its scenario adds to the case as given, or its cost if that case has none.
+
+    Args:
+        result: A result of `study`.
     """
     entries = result.ranking()
     priced = [entry for entry in entries if entry.row.upper_bound is not None]
@@ -83,6 +86,9 @@ def cost_by_load(result: StudyResult) -> Figure:
     """Each scenario's cost against its total demand, with a panel for each case. Crosses are the infeasible ones.
 
     The line joins the case as given at its load factors. An outage or another change stands by itself.
+
+    Args:
+        result: A result of `study`.
     """
     cases = {case: rows for case, rows in by_case(result.rows).items() if load_varies(rows)}
     if not cases:

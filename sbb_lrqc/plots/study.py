@@ -16,7 +16,11 @@ _SMALLEST = 1e-4  # per cent, and seconds: where a logarithmic axis draws zero
 
 
 def comparison(result: StudyResult) -> Figure:
-    """Each case's gap and time under each setting."""
+    """Each case's gap and time under each setting.
+
+    Args:
+        result: A result of `study`.
+    """
     if not result.compares_settings:
         raise InputError("this study is of scenarios, which `ranking` and `cost_by_load` plot")
     labels, cases = setting_labels(result.rows), grid(result.rows)

@@ -26,12 +26,12 @@ def write_report(path: str | os.PathLike[str], result: Result) -> None:
 
     Raises:
         InputError: If `result` is no result, or the file cannot be written.
-        ImportError: If matplotlib or Bokeh is not installed.
+        ImportError: If matplotlib is not installed.
     """
     if not isinstance(result, Result):
         raise InputError(f"write_report takes a path and then a result, not {type(result).__name__}")
     check_suffix(path, ".html")
-    require_libraries("a report")
+    require("matplotlib", "a report")
     from sbb_lrqc.report.sections import sections
 
     summary, parts = result.summary(), sections(result)
@@ -47,11 +47,6 @@ def write_report(path: str | os.PathLike[str], result: Result) -> None:
     main = tag("main", *parts.values())
     body = tag("body", _header(result.command, summary), main, *(tag("script", script) for script in scripts))
     write_atomic(path, f"<!DOCTYPE html>\n{tag('html', head, body, lang='en')}\n")
-
-
-def require_libraries(purpose: str) -> None:
-    for library in ("matplotlib", "bokeh"):
-        require(library, purpose)
 
 
 def _asset(name: str) -> Html:

@@ -22,7 +22,11 @@ _KINDS = {kind.command: kind for kind in get_args(AnyResult)}
 
 
 def load_result(path: str | os.PathLike[str]) -> AnyResult:
-    """Read what `result.save` or `--json` wrote. The result is whole, except that it has no `network`."""
+    """Read what `result.save` or `--json` wrote. The result is whole, except that it has no `network`.
+
+    Args:
+        path: The JSON file.
+    """
     try:
         return _result(Path(path).read_bytes())
     except OSError as error:

@@ -11,12 +11,19 @@ SAME_COST = 1e-5  # relative: closer costs are one optimum, up to Ipopt's tolera
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class StartedResult(CaseResult):
-    """Without a start, its three fields are None."""
+    """What the results of `solve` and `local` add. Without a start, the last three are None.
 
-    given_cost: float | None = None  # with controls, the local optimum without any change
-    start_cost: float | None = None  # if the start is feasible
-    start_violation: str | None = None  # if it is not, the limit that it breaks most
-    start_distance: float | None = None  # the most by which one of its active outputs differs from `solution`, in MW
+    Attributes:
+        given_cost: With controls or shedding, the local optimum without any change, if one was found.
+        start_cost: The cost of the start, if it is feasible.
+        start_violation: If it is not, the limit that it breaks most.
+        start_distance: The most by which one of its active outputs differs from `solution`, in MW.
+    """
+
+    given_cost: float | None = None
+    start_cost: float | None = None
+    start_violation: str | None = None
+    start_distance: float | None = None
 
     def _excess(self, cost: float | None) -> float | None:
         """How much more than the best point this costs; 0 if they are one optimum."""

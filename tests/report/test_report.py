@@ -197,7 +197,7 @@ def test_local_and_bound_write_reports(command, tmp_path):
 
 
 def test_a_missing_library_is_named_and_nothing_is_written(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "bokeh", None)
-    with pytest.raises(ImportError, match="pip install bokeh"):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         sbb_lrqc.write_report(tmp_path / "r.html", saved("local"))
     assert list(tmp_path.iterdir()) == []
