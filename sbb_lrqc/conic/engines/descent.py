@@ -8,7 +8,7 @@ import numpy as np
 from sbb_lrqc.arrays import Floats
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.built import native_module
-from sbb_lrqc.conic.engines.low_rank import Descended
+from sbb_lrqc.conic.engines.low_rank import Aim, Descended
 from sbb_lrqc.conic.factored import Factored, Iterate
 from sbb_lrqc.memory import available_bytes
 
@@ -27,7 +27,7 @@ class NativeDescent:
         self._native = _native.Factored(*rows, *cones, gram.order, len(problem.columns) - problem.values, *forms)
         self._pattern = self._native.pattern
 
-    def descend(self, point: Iterate, cost: Floats, gap: float, closeness: float, budget: Budget) -> Descended:
+    def descend(self, point: Iterate, cost: Floats, aim: Aim, budget: Budget) -> Descended:
         problem, width = self._problem, 2 * point.factor.shape[1]
         x, z, row_duals = problem.unknowns(point), problem.duals(point), np.zeros(len(problem.offset))
         if budget.expired:
@@ -36,7 +36,7 @@ class NativeDescent:
             analysis = _analysis(self._pattern, problem.gram.order, width)
             if (needed := analysis.bytes) > available_bytes():
                 raise MemoryError(f"a low-rank solve needs {needed / 2**30:.1f} GiB more than is in use")
-            state, ends = (point.barrier, point.damping), (gap, closeness, MOST_ITERATIONS)
+            state, ends = (point.barrier, point.damping), (*aim, MOST_ITERATIONS)
             status, barrier, damping, iterations, factorisations = _native.descend(
                 self._native,
                 analysis,

@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 
 from sbb_lrqc.arrays import Bools, Complexes, Floats, Ints
 from sbb_lrqc.budget import Budget
-from sbb_lrqc.conic.engines.low_rank import Descended
+from sbb_lrqc.conic.engines.low_rank import Aim, Descended
 from sbb_lrqc.conic.factored import Factored, Iterate
 from sbb_lrqc.ipopt.library import Options
 from sbb_lrqc.ipopt.running import minimise_in_turn
@@ -24,16 +24,16 @@ class IpoptDescent:
     def __init__(self, problem: Factored) -> None:
         self._problem = problem
 
-    def descend(self, point: Iterate, cost: Floats, gap: float, closeness: float, budget: Budget) -> Descended:
+    def descend(self, point: Iterate, cost: Floats, aim: Aim, budget: Budget) -> Descended:
         problem = self._problem
         factor, held = _gauged(point.factor)
         point, program = replace(point, factor=factor), _Callbacks(problem, held, cost, budget)
-        barrier = gap / max(problem.inequalities + len(problem.cone_sizes), 1)
+        barrier = aim.gap / max(problem.inequalities + len(problem.cone_sizes), 1)
         options: Options = {
             "mu_strategy": "monotone",
             "mu_init": 1e-2,
             "mu_target": barrier,  # a point on the central path keeps the Lagrangian's matrix clear of singular
-            "tol": max(closeness * barrier, 1e-9),
+            "tol": max(aim.closeness * barrier, 1e-9),
             "acceptable_tol": max(barrier, 1e-7),
             "nlp_scaling_method": "none",
             "mumps_permuting_scaling": 0,  # its choice of pivots makes each iteration three times as slow

@@ -5,7 +5,7 @@ The method is nonconvex and untrusted. A rank that is too small, a stall or a ti
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,8 @@ MOST_ROUNDS, MOST_STALLS = 8, 3  # of descending and bounding, in one solve
 SPARE_SIZE = 0.02  # of the entries of a new column. A column whose whole length is about that is not in use
 PATH_SHARE, SHIFT_SHARE = 0.4, 0.05  # of the tolerance: for the central path's own gap, and for a first shift
 FIRST_CLOSENESS, LAST_CLOSENESS = 0.03, 1e-3  # to that path, as shares of its gap
+# Near a saddle, a short column of V grows without changing the value, and only the damping shows that.
+FIRST_DAMPING, LAST_DAMPING = 1e-3, 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,16 @@ class Descended:
     work: float
 
 
+class Aim(NamedTuple):
+    """Where a descent ends."""
+
+    gap: float  # on the central path, where the duality gap is this,
+    closeness: float = FIRST_CLOSENESS  # the error is this share of that,
+    damping: float = FIRST_DAMPING  # and a step needs less damping than this
+
+
 class Method(Protocol):
-    def descend(self, point: Iterate, cost: Floats, gap: float, closeness: float, budget: Budget) -> Descended:
-        """Go to where the central path has this duality gap, until the error is `closeness` times that."""
+    def descend(self, point: Iterate, cost: Floats, aim: Aim, budget: Budget) -> Descended: ...
 
 
 class LowRankEngine:
@@ -43,12 +52,12 @@ class LowRankEngine:
 
     def minimise(self, objective: Objective, goal: Goal, start: Iterate, budget: Budget) -> Answer:
         """Descend, take the safe bound, and go on more closely or at a higher rank while that falls short."""
-        point, closeness, work = replace(start, damping=0.0), FIRST_CLOSENESS, 0.0
-        cost, gap = objective.cost[self._problem.columns] / point.unit, PATH_SHARE * goal.tolerance / point.unit
+        point, work = replace(start, damping=0.0), 0.0
+        cost, aim = objective.cost[self._problem.columns] / point.unit, Aim(PATH_SHARE * goal.tolerance / point.unit)
         answers: list[Answer] = []
         stalls_left = MOST_STALLS if goal.retry else 1
         for _ in range(MOST_ROUNDS if goal.retry else 3):
-            end = self._method.descend(point, cost, gap, closeness, budget)
+            end = self._method.descend(point, cost, aim, budget)
             answer, shift = self._certified(objective, goal, end, budget)
             answers.append(answer)
             point, work = end.point, work + end.work
@@ -57,11 +66,13 @@ class LowRankEngine:
             stalls_left -= not end.converged
             if close or bound >= goal.enough or budget.expired or not stalls_left:
                 break
+            closer = aim._replace(closeness=max(aim.closeness / 10, LAST_CLOSENESS))
             if shift * self._problem.gram.order > goal.tolerance / 2:
                 point = replace(point, factor=self._grown(point.factor, answer.z, shift))
-            if end.converged and closeness == LAST_CLOSENESS and point.factor is end.point.factor:
+                closer = closer._replace(damping=max(aim.damping / 30, LAST_DAMPING))
+            if end.converged and closer == aim and point.factor is end.point.factor:
                 break  # another round would end where this one did
-            closeness = max(closeness / 10, LAST_CLOSENESS)
+            aim = closer
         return replace(max(answers, key=lambda each: each.bound), work=work)
 
     def _certified(self, objective: Objective, goal: Goal, end: Descended, budget: Budget) -> tuple[Answer, float]:

@@ -9,6 +9,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.conic.engines import descent, low_rank
+from sbb_lrqc.conic.engines.low_rank import Aim
 from sbb_lrqc.conic.factored import Factored
 from sbb_lrqc.conic.safe import safe_bound
 from sbb_lrqc.nlp.starts import flat_start
@@ -123,7 +124,7 @@ def endless(budget):
     relaxation = of_low_rank("case1354_pegase")
     problem, m = Factored.of(relaxation.program), relaxation.model
     start, cost = cold_start(m, flat_start(m.network), 1e6), relaxation.objective.cost[problem.columns]
-    return descent.NativeDescent(problem).descend(start, cost / start.unit, 1e-3, 0.0, budget)
+    return descent.NativeDescent(problem).descend(start, cost / start.unit, Aim(1e-3, 0.0), budget)
 
 
 def test_it_stops_when_the_budget_ends(monkeypatch):
@@ -137,6 +138,18 @@ def test_ctrl_c_reaches_the_caller():
         endless(EndsInsideTheEngine(lambda: signal.raise_signal(signal.SIGINT)))
 
 
+def test_a_descent_goes_on_until_its_damping_is_as_low_as_asked():
+    relaxation = of_low_rank("case24_ieee_rts__sad")
+    problem, m = Factored.of(relaxation.program), relaxation.model
+    start, cost = cold_start(m, flat_start(m.network), 7e4), relaxation.objective.cost[problem.columns]
+    rough, close = (
+        descent.NativeDescent(problem).descend(start, cost / start.unit, Aim(0.1, damping=damping), Budget())
+        for damping in (1.0, 1e-6)
+    )
+    assert rough.converged and close.converged
+    assert close.point.damping < 1e-6 < rough.point.damping
+
+
 def test_idle_cores_do_not_change_a_descent(monkeypatch):
     """At this rank, the widest fronts are worth several threads."""
     monkeypatch.setattr(descent, "MOST_ITERATIONS", 1)
@@ -145,7 +158,7 @@ def test_idle_cores_do_not_change_a_descent(monkeypatch):
     start, cost = cold_start(m, flat_start(m.network), 4e5), relaxation.objective.cost[problem.columns]
     start = replace(start, factor=low_rank.with_spare_columns(problem.gram, start.factor, rank=6))
     alone, helped = (
-        descent.NativeDescent(problem).descend(start, cost / start.unit, 1e-3, 0.0, budget).row_duals
+        descent.NativeDescent(problem).descend(start, cost / start.unit, Aim(1e-3, 0.0), budget).row_duals
         for budget in (Budget(), Budget(idle_cores=lambda: 3))
     )
     assert alone.any() and np.array_equal(alone, helped)
@@ -184,4 +197,4 @@ def test_a_cost_of_the_wrong_length_is_a_python_error():
     relaxation = of_low_rank("case5_pjm")
     start = cold_start(relaxation.model, flat_start(relaxation.model.network), 1.0)
     with pytest.raises(ValueError, match="do not fit the problem"):
-        descent.NativeDescent(Factored.of(relaxation.program)).descend(start, np.ones(3), 1.0, 1.0, Budget())
+        descent.NativeDescent(Factored.of(relaxation.program)).descend(start, np.ones(3), Aim(1.0), Budget())

@@ -25,7 +25,7 @@ constexpr double kFirstBarrier = 1e-2, kBarrierFall = 0.2;
 constexpr double kWarmBarrier = 3;                      // times the μ that a warm start ended with
 constexpr double kColdSlack = 1e-2, kWarmSlack = 1e-4;  // the least, for a constraint that has no dual yet
 constexpr double kAsleep = 0.07, kAwake = 0.04;         // slacks, above and below which that changes
-constexpr double kFirstDamping = 1, kSettledDamping = 1e-3, kLeastDamping = 1e-8, kMostDamping = 1e12;
+constexpr double kFirstDamping = 1, kLeastDamping = 1e-8, kMostDamping = 1e12;
 constexpr double kToBoundary = 0.8;      // the most that a slack or a dual loses in one step
 constexpr double kOvershooting = 0.003;  // the share of the constraints that may be clipped
 constexpr double kMostOvershoot = 20;    // times the longest step that clips none
@@ -182,7 +182,7 @@ private:
     [[nodiscard]] bool settled() const {
         const double held_back = damping_ * dot(dx_.data(), dx_.data(), entries_of_v_);
         const bool signs_hold = std::ranges::all_of(awake_, [&](int i) { return z_[i] + dz_[i] >= 0; });
-        return signs_hold && damping_ < kSettledDamping && held_back < descent_.closeness * path_gap() / 10;
+        return signs_hold && damping_ < descent_.settled_damping && held_back < descent_.closeness * path_gap() / 10;
     }
 
     void report() {

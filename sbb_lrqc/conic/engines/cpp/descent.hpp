@@ -18,8 +18,9 @@ struct Descent {
     double barrier;               // μ; 0 for a cold start
     double damping;               // 0 unless it goes on with the same problem
 
-    double gap;        // it ends on the central path, where the duality gap is this,
-    double closeness;  // and the error is this share of that
+    double gap;              // it ends on the central path, where the duality gap is this,
+    double closeness;        // the error is this share of that,
+    double settled_damping;  // and the damping is below this
     int most_iterations;
     int helpers;  // threads that it may start
 

@@ -127,7 +127,8 @@ void construct_factored(Factored* self, const Array<int>& starts, const Array<in
 // Moves x and z, and returns (status, barrier, damping, iterations, factorisations).
 auto descend_from(const Factored& problem, const Widened& widened, const Array<double>& cost, const Output& x,
                   const Output& z, const Output& row_duals, double barrier, double damping, double gap,
-                  double closeness, int most_iterations, int helpers, const nb::callable& expired) {
+                  double closeness, double settled_damping, int most_iterations, int helpers,
+                  const nb::callable& expired) {
     Descent descent{.cost = view(cost),
                     .x = {x.data(), x.size()},
                     .z = {z.data(), z.size()},
@@ -136,6 +137,7 @@ auto descend_from(const Factored& problem, const Widened& widened, const Array<d
                     .damping = damping,
                     .gap = gap,
                     .closeness = closeness,
+                    .settled_damping = settled_damping,
                     .most_iterations = most_iterations,
                     .helpers = std::max(helpers, 0)};
     const Stop stop = stop_when(expired);
@@ -189,7 +191,8 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
         .def_prop_ro("bytes", [](const Widened& widened) { return 2.5 * sizeof(double) * widened.analysis.entries; })
         .def_prop_ro("operations", [](const Widened& widened) { return widened.analysis.operations; });
     m.def("descend", &descend_from, nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert(),
-          nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg());
+          nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+          nb::arg());
     m.def("instruction_set", &instruction_set);
 #ifdef SOURCE_HASH  // which CMake defines, and a linter does not
     m.attr("source_hash") = SOURCE_HASH;
