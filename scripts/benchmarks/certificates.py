@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import sbb_lrqc
 from sbb_lrqc.results.text import gap_text
@@ -19,12 +20,12 @@ from scripts.shared.meters import timed
 from scripts.shared.tables import Line, print_table
 
 
-def measure(files: dict[str, Path], seconds: float, proof: Path, failed: list[str]) -> Iterator[Line]:
+def measure(files: dict[str, Path], options: dict[str, Any], proof: Path, failed: list[str]) -> Iterator[Line]:
     sbb_lrqc.solve("plain", workers=1, certificate=proof)  # so that no case pays for the imports
     for name, path in files.items():
         network = sbb_lrqc.load(path)
-        plain, without = timed(sbb_lrqc.solve, network, workers=1, time_limit=seconds)
-        result, recording = timed(sbb_lrqc.solve, network, workers=1, time_limit=seconds, certificate=proof)
+        plain, without = timed(sbb_lrqc.solve, network, workers=1, **options)
+        result, recording = timed(sbb_lrqc.solve, network, workers=1, certificate=proof, **options)
         checked, checking = timed(sbb_lrqc.verify, network, proof)
         claimed, proven = (-math.inf if each.lower_bound is None else each.lower_bound for each in (result, checked))
         if checked.status != "verified" or proven < claimed - 1e-9 * abs(claimed):
@@ -49,9 +50,11 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("cases", nargs="+", help=CASES_HELP)
     parser.add_argument("--time-limit", type=float, default=60.0, help="seconds for each solve")
+    parser.add_argument("--gap", type=float, default=1e-4)
     args, failed = parser.parse_args(), list[str]()
+    options = {"time_limit": args.time_limit, "gap": args.gap}
     with tempfile.TemporaryDirectory() as folder:
-        print_table(measure(case_files(args.cases), args.time_limit, Path(folder) / "run.proof", failed))
+        print_table(measure(case_files(args.cases), options, Path(folder) / "run.proof", failed))
     if failed:
         sys.exit(f"not verified: {', '.join(failed)}")
 

@@ -142,11 +142,7 @@ private:
         for (int part = 0; part * kLanes < rows; ++part) {
             const Lanes row = kLaneNumbers + (part * kLanes);
             for (int k = 0; k < columns; k += Step) {
-                std::array<Lanes, Step> sums{};
-                if constexpr (Step == 2) {
-                    sums[0] = row == k ? curvature.real() : (row == k + 1 ? curvature.imag() : Lanes{});
-                    sums[1] = turned(sums[0]);
-                }
+                std::array<Lanes, Step> sums = on_one_column<Step>(curvature, row - k);
                 const Lanes* gradient = jacobian_.data() + (a * parts_) + part;
                 const Lanes* weighted = weighted_.data() + (b * parts_) + (k / kLanes);
                 for (int r = 0; r < length(rows_); ++r) {
@@ -158,6 +154,17 @@ private:
                     add_to(&undamped_[slots[k + c] + (part * kLanes)], row >= top ? sums[c] : Lanes{});
                 }
             }
+        }
+    }
+
+    // The real matrix of a product with `value`, in the lanes where `row` is 0 and 1. Other variables have no
+    // curvature.
+    template <int Step> static std::array<Lanes, Step> on_one_column(Complex value, Lanes row) {
+        if constexpr (Step == 1) {
+            return {};
+        } else {
+            const Lanes first = row == 0 ? value.real() : (row == 1 ? value.imag() : Lanes{});
+            return {first, turned(first)};
         }
     }
 
