@@ -4,6 +4,7 @@ Once the cuts on a range bind, its stake says what a split will gain. An angle w
 though the solution's columns may disagree on it. Strong branching tries such an angle, and other nodes go by the trial.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Forecast:
         self._rates: dict[int, float] = {}  # of each angle that was tried: its share, for a unit of its pair's error
         self._tried_at: dict[int, int] = {}
         self._splits = 1
+        self.pace = math.inf  # of tightening, at the node that measured it last
 
     def best(self, relaxed: Relaxed) -> Expected:
         box, stakes = relaxed.box, _stakes(relaxed)
@@ -56,8 +58,9 @@ class Forecast:
     def count_split(self) -> None:
         self._splits += 1
 
-    def age(self) -> None:
-        """Every trial is due again."""
+    def tightened(self, pace: float) -> None:
+        """A node has doubled its tightening, so every trial is due again."""
+        self.pace = pace
         self._tried_at.clear()
 
 

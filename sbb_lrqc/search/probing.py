@@ -30,8 +30,9 @@ class Inheritance:
 
 class Probing:
     def __init__(self, inherited: Inheritance | None) -> None:
-        self.pace = inherited.pace if inherited else math.inf
         self.forecast = inherited.forecast if inherited else Forecast()
+        # Otherwise each of many nodes would tighten, only to find what the first of them did.
+        self.pace = min(inherited.pace, self.forecast.pace) if inherited else math.inf
         self._limits, self._due, self._gap = 0, FIRST_WAIT, math.inf
 
     @property
@@ -44,9 +45,10 @@ class Probing:
     def relaxed(self, gap: float) -> None:
         """Each time that the tightening has doubled, measure its pace, and look for a split if that is slow."""
         if self._limits >= self._due:
-            self.pace = fall(self._gap, gap) if self._gap < math.inf else math.inf
+            doublings = 1 + math.log2(self._limits / self._due)  # many workers overshoot
+            self.pace = fall(self._gap, gap) / doublings if self._gap < math.inf else math.inf
             self._due, self._gap = 2 * self._limits, gap
-            self.forecast.age()
+            self.forecast.tightened(self.pace)
         elif self._gap == math.inf and self.wanted:
             self._gap = gap
 

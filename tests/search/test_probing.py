@@ -8,7 +8,7 @@ import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.search import evaluation, forecast, probing
 from sbb_lrqc.search.forecast import CANDIDATES, TRIAL_AGE, Forecast, pair_error
-from sbb_lrqc.search.probing import FIRST_WAIT, LEAST_GAIN, SURE_GAIN, Probing, split_gain
+from sbb_lrqc.search.probing import FIRST_WAIT, LEAST_GAIN, SURE_GAIN, Inheritance, Probing, split_gain
 from sbb_lrqc.search.problem import Formulation, Problem
 from sbb_lrqc.search.tasks import Probe, Relax
 from tests.certificate.test_certificates import certified, kinds
@@ -56,6 +56,19 @@ def test_a_split_must_gain_more_than_tightening_did_in_both_halves():
     assert state.pace == pytest.approx(-math.log(0.95))
     halves = [0.9, 0.9], [1.0, -math.inf], [0.96, 0.96], [1.0, 0.8]
     assert [state.pays(split_gain(1.0, each), SURE_GAIN) for each in halves] == [True, True, False, False]
+
+
+def test_the_pace_is_that_of_one_doubling_however_many_limits_end_at_once():
+    state = Probing(None)
+    for limits, gap in ((FIRST_WAIT, 1.0), (7 * FIRST_WAIT, 0.9**3)):
+        state.tightened(limits)
+        state.relaxed(gap)
+    assert state.pace == pytest.approx(-math.log(0.9))
+
+
+def test_a_new_node_knows_that_tightening_was_slow_elsewhere():
+    slow = after_two_looks(1.0, 0.99)
+    assert Probing(Inheritance(Formulation(), None, 0.1, slow.forecast)).pace == slow.pace
 
 
 def test_a_small_gain_pays_only_as_the_last_resort():
