@@ -156,6 +156,7 @@ class Evaluation:
 
     def _relax_again(self) -> Relax:
         self._unseen_work = 0.0
+        self._probing.relaxing()
         return self._relax(self._strengthening.working, then=self._follow)
 
     def _follow(self, task: Relax, relaxed: Relaxed) -> None:

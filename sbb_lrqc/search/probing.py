@@ -33,7 +33,8 @@ class Probing:
         self.forecast = inherited.forecast if inherited else Forecast()
         # Otherwise each of many nodes would tighten, only to find what the first of them did.
         self.pace = min(inherited.pace, self.forecast.pace) if inherited else math.inf
-        self._limits, self._due, self._gap = 0, FIRST_WAIT, math.inf
+        self._limits = self._seen = 0  # that have been tightened, and those that the latest relaxation began with
+        self._due, self._gap = FIRST_WAIT, math.inf
 
     @property
     def wanted(self) -> bool:
@@ -42,12 +43,15 @@ class Probing:
     def tightened(self, limits: int) -> None:
         self._limits += limits
 
+    def relaxing(self) -> None:
+        self._seen = self._limits
+
     def relaxed(self, gap: float) -> None:
         """Each time that the tightening has doubled, measure its pace, and look for a split if that is slow."""
-        if self._limits >= self._due:
-            doublings = 1 + math.log2(self._limits / self._due)  # many workers overshoot
+        if self._seen >= self._due:
+            doublings = 1 + math.log2(self._seen / self._due)  # many workers overshoot
             self.pace = fall(self._gap, gap) / doublings if self._gap < math.inf else math.inf
-            self._due, self._gap = 2 * self._limits, gap
+            self._due, self._gap = 2 * self._seen, gap
             self.forecast.tightened(self.pace)
         elif self._gap == math.inf and self.wanted:
             self._gap = gap

@@ -43,6 +43,7 @@ def after_two_looks(first_gap, second_gap):
     for gap in (first_gap, second_gap):
         assert not state.wanted
         state.tightened(FIRST_WAIT)
+        state.relaxing()
         state.relaxed(gap)
     return state
 
@@ -60,8 +61,10 @@ def test_a_split_must_gain_more_than_tightening_did_in_both_halves():
 
 def test_the_pace_is_that_of_one_doubling_however_many_limits_end_at_once():
     state = Probing(None)
-    for limits, gap in ((FIRST_WAIT, 1.0), (7 * FIRST_WAIT, 0.9**3)):
+    for limits, gap in ((FIRST_WAIT, 1.0), (6 * FIRST_WAIT, 0.9**3)):
         state.tightened(limits)
+        state.relaxing()
+        state.tightened(FIRST_WAIT)  # too late for this relaxation
         state.relaxed(gap)
     assert state.pace == pytest.approx(-math.log(0.9))
 
