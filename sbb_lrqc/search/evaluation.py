@@ -13,7 +13,7 @@ from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.search.active import ActiveNode, Handler
 from sbb_lrqc.search.branching import Split, choose_setting, choose_split
 from sbb_lrqc.search.forecast import pair_error
-from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, split_gain
+from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, fall, split_gain
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
 from sbb_lrqc.search.reliability import SettingGains, TrySettings, dearest_settings
 from sbb_lrqc.search.stalling import Rounds
@@ -169,8 +169,10 @@ class Evaluation:
         if task.form.stars != strengthening.working.stars:  # it began before the stars were adopted
             return
         self._ranking.shrink(relaxed.guide)
-        self.relaxed = relaxed
+        is_first, self.relaxed = self.relaxed is None, relaxed
         if relaxed.iterate and node.problem.slow_start:
+            if is_first and fall(node.tree.cutoff - node.stored.bound, node.gap) < LEAST_GAIN:
+                self._probing.forecast.gained_nothing(relaxed, node.stored.split)
             self._probing.relaxed(node.gap)
             self._split_if_it_pays(relaxed, SURE_GAIN)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.

@@ -55,6 +55,11 @@ class Forecast:
     def learn(self, angle: int, rate: float) -> None:
         self._rates[angle] = rate
 
+    def gained_nothing(self, relaxed: Relaxed, split: int) -> None:
+        """A half of this split did. If it has no stake there either, a trial misled, and would do so for ever."""
+        if split in self._rates and _stakes(relaxed)[split] < NO_STAKE:
+            self._rates[split] /= 2
+
     def count_split(self) -> None:
         self._splits += 1
 

@@ -102,6 +102,9 @@ def test_a_trial_stands_in_for_the_stake_of_its_angle(root):
     split = state.take_untried(relaxed)
     state.learn(split.coordinate, 0.9 / pair_error(relaxed, split.coordinate))
     assert state.best(relaxed) == (split, pytest.approx(0.9))
+    for _ in range(10):
+        state.gained_nothing(relaxed, split.coordinate)
+    assert state.best(relaxed) == Forecast().best(relaxed)
 
 
 @pytest.mark.parametrize("case", ["case5_pjm", "case24_ieee_rts__sad"])
