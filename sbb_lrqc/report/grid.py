@@ -8,13 +8,12 @@ from typing import Any, Self
 import numpy as np
 
 from sbb_lrqc.arrays import Bools, Floats, Ints
+from sbb_lrqc.network.model import TABLES
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.results.base import CaseResult, Result, Rows
 from sbb_lrqc.results.elements import element_id
 from sbb_lrqc.results.geography import Geography
 from sbb_lrqc.results.solution import element_rows
-
-TABLES = "bus", "gen", "branch", "dcline"
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sbb_lrqc import plots
+from sbb_lrqc.network.model import TABLES
 from sbb_lrqc.plots.graph import graph_of
 from sbb_lrqc.plots.scenarios import load_varies
-from sbb_lrqc.report.grid import TABLES, Grid, Layers
+from sbb_lrqc.report.grid import Grid, Layers
 from sbb_lrqc.report.map import grid_map
 from sbb_lrqc.report.marks import case_notes, limit_number, obstacle_amount, obstacle_place
 from sbb_lrqc.report.outages import outage_layers, outage_numbers

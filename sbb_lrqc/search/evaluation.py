@@ -252,9 +252,13 @@ class Evaluation:
         """Below the root, other nodes have surer work than this one has while it tries a split."""
         return bool(self.node.stored.inherited) and self.node.awaits(self._probed)
 
+    def _looks_for_a_split(self, relaxed: Relaxed) -> bool:
+        """Tightening must be slow, and a forecast needs a low-rank solution and a gap to take shares of."""
+        return self._probing.wanted and relaxed.iterate is not None and 0 < relaxed.guide.gap < math.inf
+
     def _split_if_it_pays(self, relaxed: Relaxed, least_gain: float) -> bool:
         """End the node with the split that should gain most, if that is enough. Says whether it has ended."""
-        if self._probing.wanted and relaxed.iterate and 0 < relaxed.guide.gap < math.inf:
+        if self._looks_for_a_split(relaxed):
             split, share = self._probing.forecast.best(relaxed)
             if self._probing.pays(share, least_gain):
                 self._conclude(split, [relaxed.iterate] * 2)
@@ -262,7 +266,7 @@ class Evaluation:
 
     def _split_to_try(self, relaxed: Relaxed) -> Probe | None:
         """On the box that was relaxed, so that later tightening does not count as the split's gain."""
-        if not (self._probing.wanted and relaxed.iterate and 0 < relaxed.guide.gap < math.inf):
+        if not self._looks_for_a_split(relaxed):
             return None
         if (split := self._probing.forecast.take_untried(relaxed)) is None:
             return None

@@ -56,7 +56,7 @@ class Forecast:
         self._rates[angle] = rate
 
     def gained_nothing(self, relaxed: Relaxed, split: int) -> None:
-        """A half of this split did. If it has no stake there either, a trial misled, and would do so for ever."""
+        """Halve the rate of an angle whose split gave this node no gain and no stake, since its trial misled."""
         if split in self._rates and _stakes(relaxed)[split] < NO_STAKE:
             self._rates[split] /= 2
 
