@@ -9,7 +9,7 @@ from sbb_lrqc.api.signals import exit_if_terminated
 from sbb_lrqc.api.start import Start, StartLike
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.formats.load import load
-from sbb_lrqc.nlp.controls.improve import improve
+from sbb_lrqc.nlp.controls.improve import walk_and_dive
 from sbb_lrqc.nlp.multistart import multistart
 from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.results.local import LocalResult
@@ -55,7 +55,7 @@ def local(
         as_given = given_cost(network, budget)
         if len(network.controls) and outcomes:
             lead = outcomes.index(cheapest())
-            improve(network, outcomes[lead], budget, on_better=partial(outcomes.__setitem__, lead))
+            walk_and_dive(network, outcomes[lead], budget, on_better=partial(outcomes.__setitem__, lead))
         return result(budget.expired)
 
     def cheapest() -> Candidate | None:

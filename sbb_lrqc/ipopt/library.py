@@ -59,16 +59,26 @@ class Iterate(NamedTuple):
     x: Floats
     multipliers: Floats
     converged: bool
+    of_bounds: Floats  # two rows: the multipliers of the variables' lower bounds, and of their upper ones
+
+    @classmethod
+    def at(cls, x: Floats, rows: int) -> "Iterate":
+        return cls(x, np.zeros(rows), False, np.zeros((2, len(x))))
 
 
-def minimise(program: Program, x: Floats, options: Options) -> Iterate:
+def minimise(program: Program, start: Floats | Iterate, options: Options) -> Iterate:
+    """From an iterate, Ipopt takes its multipliers too."""
     errors: list[BaseException] = []
+    if isinstance(start, Iterate):
+        options = {**options, "warm_start_init_point": "yes"}
+    else:
+        start = Iterate.at(start, len(program.limits[0]))
     if threading.current_thread() is not threading.main_thread():
-        end = _solve(program, x, options, errors)
+        end = _solve(program, start, options, errors)
     else:  # Ctrl-C would be raised on entering a callback, where ctypes would swallow it
         with ThreadPoolExecutor(1, "ipopt") as thread:
             try:
-                end = thread.submit(_solve, program, x, options, errors).result()
+                end = thread.submit(_solve, program, start, options, errors).result()
             except BaseException as error:
                 errors.append(error)  # which ends the solve at its next callback
     if errors:
@@ -77,8 +87,9 @@ def minimise(program: Program, x: Floats, options: Options) -> Iterate:
 
 
 @np.errstate(all="ignore")  # a wild trial step may overflow; Ipopt then shortens it
-def _solve(program: Program, start: Floats, options: Options, errors: list[BaseException]) -> Iterate:
-    ipopt, x, multipliers = _library(), np.array(start, float), np.zeros(len(program.limits[0]))
+def _solve(program: Program, start: Iterate, options: Options, errors: list[BaseException]) -> Iterate:
+    ipopt = _library()
+    x, multipliers, of_bounds = (np.array(part, float) for part in (start.x, start.multipliers, start.of_bounds))
     *evaluations, each_iteration = _callbacks(program, errors)
     ranges = [np.ascontiguousarray(side, float) for side in (*program.bounds, *program.limits)]
     lower, upper, least, most = (side.ctypes.data for side in ranges)
@@ -92,12 +103,13 @@ def _solve(program: Program, start: Floats, options: Options, errors: list[BaseE
             if not setters[type(value)](handle, name.encode(), value.encode() if isinstance(value, str) else value):
                 raise InputError(f"the installed Ipopt refuses the option {name} = {value!r}")
         ipopt.SetIntermediateCallback(handle, each_iteration)
-        status = ipopt.IpoptSolve(handle, x.ctypes.data, None, None, multipliers.ctypes.data, None, None, None)
+        duals = (part.ctypes.data for part in (multipliers, *of_bounds))
+        status = ipopt.IpoptSolve(handle, x.ctypes.data, None, None, *duals, None)
     finally:
         ipopt.FreeIpoptProblem(handle)
     if status == _INVALID_OPTION:
         raise InputError(f"the installed Ipopt cannot load the linear solver {options.get('linear_solver')!r}")
-    return Iterate(x, multipliers, status in _CONVERGED)
+    return Iterate(x, multipliers, status in _CONVERGED, of_bounds)
 
 
 def _callbacks(program: Program, errors: list[BaseException]) -> list[Any]:

@@ -21,13 +21,13 @@ _TURN = threading.Lock()  # MUMPS keeps global state
 _POLL_SECONDS = 0.02
 
 
-def minimise_in_turn(program: Program, x: Floats, budget: Budget, options: Options) -> Iterate | None:
-    """Ipopt's last iterate from `x`; None if the budget ran out before its turn came."""
+def minimise_in_turn(program: Program, start: Floats | Iterate, budget: Budget, options: Options) -> Iterate | None:
+    """Ipopt's last iterate from `start`; None if the budget ran out before its turn came."""
     while not budget.expired:
         if _TURN.acquire(timeout=_POLL_SECONDS):
             try:
                 with budget.inside("ipopt"):
-                    return minimise(program, x, _for_linear_solver({**SILENT, **MUMPS_OPTIONS, **options}))
+                    return minimise(program, start, _for_linear_solver({**SILENT, **MUMPS_OPTIONS, **options}))
             finally:
                 _TURN.release()
     return None

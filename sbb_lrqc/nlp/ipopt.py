@@ -48,7 +48,7 @@ class Callbacks:
         self.hessian_structure = np.r_[pattern.rows, self._squared], np.r_[pattern.columns, self._squared]
 
     def objective(self, x: Floats) -> float:
-        return float((self._problem.quadratic * x + self._problem.linear) @ x)
+        return self._problem.objective(x)
 
     def gradient(self, x: Floats) -> Floats:
         return 2 * self._problem.quadratic * x + self._problem.linear
@@ -81,15 +81,20 @@ class Callbacks:
 
 
 def run_ipopt(
-    problem: NonlinearProgram, x: Floats, budget: Budget, watched: Bools | bool = True, **options: str | int | float
+    problem: NonlinearProgram,
+    start: Floats | Iterate,
+    budget: Budget,
+    watched: Bools | bool = True,
+    **options: str | int | float,
 ) -> Iterate | None:
-    """Ipopt's last iterate from `x`, on the `watched` rows; None if the budget ran out before it could start."""
+    """Ipopt's last iterate from `start`, on the `watched` rows; None if the budget ran out before it could begin."""
     options = (LARGER_OPTIONS if problem.equations.buses >= LARGER_BUSES else OPTIONS) | options
-    x, kept = np.clip(x, *problem.bounds), watched & _live_rows(problem)
+    x, kept = np.clip(start.x if isinstance(start, Iterate) else start, *problem.bounds), watched & _live_rows(problem)
     if not kept.any():  # no variable matters
-        return None if budget.expired else Iterate(x, np.zeros(len(kept)), converged=True)
+        return None if budget.expired else Iterate.at(x, len(kept))._replace(converged=True)
     callbacks = Callbacks(problem, budget, kept)
-    end = minimise_in_turn(callbacks, x, budget, options)
+    start = start._replace(x=x, multipliers=start.multipliers[kept]) if isinstance(start, Iterate) else x
+    end = minimise_in_turn(callbacks, start, budget, options)
     return end and end._replace(multipliers=callbacks.on_all_rows(end.multipliers))
 
 

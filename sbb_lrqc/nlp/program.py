@@ -38,17 +38,26 @@ class NonlinearProgram:
         pattern = self.equations.jacobian_pattern
         return np.r_[pattern.rows, self.matrix.row], np.r_[pattern.columns, self.matrix.col]
 
-    def holds(self, x: Floats, rows: Bools) -> bool:
+    def objective(self, x: Floats) -> float:
+        return float((self.quadratic * x + self.linear) @ x)
+
+    def excess(self, x: Floats) -> Floats:
+        """How far each row lies beyond its limits. It is negative within them."""
         values = np.atleast_1d(self.matrix @ x)
         values[: self.equations.rows] += self.equations.values(self.equations.arcs(x))
-        return bool(((self.limits.lower <= values) & (values <= self.limits.upper))[rows].all())
+        return np.maximum(values - self.limits.upper, self.limits.lower - values)
+
+    def holds(self, x: Floats, rows: Bools) -> bool:
+        return bool((self.excess(x)[rows] <= 0).all())
+
+    def with_rows(self, rows: sparse.sparray, limits: Interval) -> "NonlinearProgram":
+        return replace(self, matrix=sparse.vstack([self.matrix, rows]), limits=joined(self.limits, limits))
 
     def with_differences(self, plus: Ints, minus: Ints, limits: Interval) -> "NonlinearProgram":
         """This problem and the rows x[plus] − x[minus] in `limits`."""
         row = np.arange(len(plus))
-        rows = _matrix((len(row), len(self.linear)), (row, plus, 1.0), (row, minus, -1.0))
-        matrix = sparse.vstack([self.matrix, rows])
-        return replace(self, matrix=matrix, limits=joined(self.limits, limits), differences=len(row))
+        rows = sparse_terms((len(row), len(self.linear)), (row, plus, 1.0), (row, minus, -1.0))
+        return replace(self.with_rows(rows, limits), differences=len(row))
 
     def with_columns(
         self, columns: sparse.sparray, prices: Floats, lower: Floats | float, upper: Floats | float
@@ -130,12 +139,12 @@ def _without_angles(network: Network, with_flows: bool) -> NonlinearProgram:
     limits = joined(
         Interval(balance, balance),
         Interval(flows, flows),
-        _at_most(np.zeros(len(equations.rating))),
+        at_most(np.zeros(len(equations.rating))),
         Interval(couplings.lower, couplings.upper),
-        _at_most(-segments.intercept / unit),
+        at_most(-segments.intercept / unit),
         Interval(-dclines.loss0, -dclines.loss0),
     )
-    matrix = _matrix(
+    matrix = sparse_terms(
         (len(limits.lower), len(bounds.lower)),
         (generators.bus, pg, -1.0),
         (len(buses) + generators.bus, qg, -1.0),
@@ -156,11 +165,12 @@ def _cost_unit(network: Network) -> float:
     return float(abs(network.segments.slope).max(initial=0.0)) or 1.0
 
 
-def _at_most(upper: Floats) -> Interval:
+def at_most(upper: Floats) -> Interval:
     return Interval(np.full(len(upper), -np.inf), upper)
 
 
-def _matrix(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.coo_array:
+def sparse_terms(shape: tuple[int, int], *terms: tuple[Ints, Ints, Floats | float]) -> sparse.coo_array:
+    """Each term has rows, columns and values."""
     rows, columns, values = map(np.concatenate, zip(*(np.broadcast_arrays(*term) for term in terms), strict=True))
     kept = values != 0
     return sparse.coo_array((values[kept], (rows[kept], columns[kept])), shape=shape)

@@ -16,7 +16,8 @@ from sbb_lrqc.nlp.solve import Candidate, solve_local
 from sbb_lrqc.nlp.starts import flat_start, random_start, start_from
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tasks import Relaxed
-from sbb_lrqc.search.turns import Improve, Turns
+from sbb_lrqc.search.turns import Improve, Turn, Turns
+from sbb_lrqc.workers.executor import Task
 
 LONGEST_WAIT = 64  # relaxations between two tries
 SLOW_WAIT = 8  # times as many on a large network, where a try takes as long as ten of them
@@ -84,7 +85,7 @@ class RelaxedStart:
         return freed if freed is not None and freed.cost <= found.cost + 1e-7 * abs(found.cost) else found
 
 
-LocalSolve = FlatStart | RandomStart | RelaxedStart | Rounded | Improve
+LocalSolve = FlatStart | RandomStart | RelaxedStart | Rounded | Turn
 
 
 class Heuristics:
@@ -94,22 +95,22 @@ class Heuristics:
         self._slow, self._controls = problem.slow_start, problem.layout.network.controls
         self.starting = not has_incumbent  # until the flat start has ended
         self._due: list[LocalSolve] = [FlatStart()] if self.starting else []
-        self._running: LocalSolve | None = None
-        self._tries = self._waited = 0
+        self._running = self._tries = self._waited = 0
         self._wait = 1
         self._decided: set[bytes] = set()  # the settings that a relaxation has had as its only choice
         self._turns = Turns(problem.layout.network)
 
     @property
     def busy(self) -> bool:
-        return self._running is not None or bool(self._due) or self._turns.first_is_due
+        return self._running > 0 or bool(self._due) or self._turns.first_is_due
 
-    def next_task(self, incumbent: Candidate | None, worker_seconds: float) -> LocalSolve | None:
-        # One at a time: Ipopt's linear solver is not thread-safe, so a second would only wait.
-        if self._running:
+    def next_task(self, incumbent: Candidate | None, worker_seconds: float, workers: int) -> LocalSolve | None:
+        """`workers` counts those that have an Ipopt of their own. All else waits for the flat start."""
+        if self._running >= (1 if self.starting else workers):
             return None
-        self._running = self._due.pop(0) if self._due else self._turns.next(incumbent, worker_seconds)
-        return self._running
+        task = self._due.pop(0) if self._due else self._turns.next(incumbent, worker_seconds, workers)
+        self._running += task is not None
+        return task
 
     def consider(self, box: Box, relaxed: Relaxed, in_tree: bool) -> None:
         """Take in a relaxed solution whose bound is below the cutoff."""
@@ -135,18 +136,19 @@ class Heuristics:
             self._due += [RandomStart(self._tries + k + 1) for k in range(RESTARTS)]
             self._tries += RESTARTS
 
-    def finished(self, found: Candidate | None, improved: bool, seconds: float) -> None:
+    def finished(self, task: Task, found: Candidate | None, improved: bool, seconds: float) -> None:
         if improved and self.starting and self._slow:
             self._due, self._wait = [], SLOW_WAIT
         elif improved:
             self._wait = min(self._wait, 2)
         if self.starting:
             self._turns.flat_start_took(seconds)
-        elif isinstance(self._running, Improve):
-            self._turns.ended(found, improved, seconds)
-        elif improved:
-            self._turns.found_elsewhere()
-        self._running, self.starting = None, False
+        if isinstance(task, Turn):
+            self._turns.ended(task, found, seconds)
+        if improved:
+            self._turns.improved(by_a_walk=isinstance(task, Improve))
+        self._running -= 1
+        self.starting = False
 
     def _is_newly_decided(self, box: Box) -> bool:
         settings, known = box[SETTING], len(self._decided)

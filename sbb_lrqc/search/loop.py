@@ -15,7 +15,7 @@ from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.reliability import SettingGains
 from sbb_lrqc.search.tasks import NodeTask, Relax, Relaxed, Tighten
 from sbb_lrqc.search.tree import Node, Tree
-from sbb_lrqc.search.turns import Improve
+from sbb_lrqc.search.turns import Turn
 from sbb_lrqc.workers.executor import GRACE_SECONDS, POLL_SECONDS, Executor, Outcome, Task
 from sbb_lrqc.workers.usage import Usage
 
@@ -121,7 +121,7 @@ class Search:
 
     def _seconds_for(self, task: Task) -> float:
         """Every task has a limit of its own, far above its usual time, so that a hung one is noticed."""
-        own = task.seconds if isinstance(task, Improve) else 30.0 + 0.25 * self.problem.layout.box.pairs
+        own = task.seconds if isinstance(task, Turn) else 30.0 + 0.25 * self.problem.layout.box.pairs
         if self._heuristics.starting and self._executor.capacity == 1:
             own = min(own, self._limits.seconds / 2)  # the first bound and the first point share the time
         return min(own, self._limits.seconds - self.seconds)
@@ -129,8 +129,8 @@ class Search:
     def _next_task(self) -> tuple[Task | None, Evaluation | None]:
         """Work that is sure to be needed comes first: a second task on one node may turn out wasted."""
         # The first relaxation goes before Ipopt, which is slow to fail on a case that it proves infeasible at once.
-        begun = self.tree.nodes > self._first_node
-        if begun and (local := self._heuristics.next_task(self.tree.incumbent, self.usage.worker_seconds)):
+        begun, processes = self.tree.nodes > self._first_node, self._executor.processes
+        if begun and (local := self._heuristics.next_task(self.tree.incumbent, self.usage.worker_seconds, processes)):
             return local, None
         self._active.sort(key=lambda each: each.node.bound)
         if all(each.node.running for each in self._active):
@@ -159,7 +159,7 @@ class Search:
             if isinstance(task, FlatStart):
                 self.tree.local_cost = value and value.cost
             improved = self.tree.offer(value)
-            self._heuristics.finished(value, improved, outcome.seconds)
+            self._heuristics.finished(task, value, improved, outcome.seconds)
         elif owner in self._active and isinstance(task, NodeTask):
             owner.node.absorb(task, value)
             if self.journal and isinstance(task, Relax | Tighten) and value:

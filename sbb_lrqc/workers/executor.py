@@ -34,6 +34,10 @@ class Executor(Protocol):
     def capacity(self) -> int:
         """How many tasks can run at once. On a cluster this changes as nodes come and go."""
 
+    @property
+    def processes(self) -> int:
+        """That those tasks run in. Each has one Ipopt, whose linear solver is not thread-safe."""
+
     def now(self) -> float:
         """A monotonic clock in seconds. A simulated executor supplies its own."""
 

@@ -20,6 +20,8 @@ Value = TypeVar("Value")
 
 
 class ThreadExecutor:
+    processes = 1
+
     def __init__(self, context: Any, workers: int) -> None:
         self._context = context
         self._tickets = itertools.count()

@@ -35,6 +35,7 @@ from scripts.shared.tables import Line, print_table
 class Simulated:
     def __init__(self, problems: list[Problem], handling: float) -> None:
         self.capacity, self.tasks, self.driver_seconds = len(problems), 0, 0.0
+        self.processes = self.capacity
         self._idle, self._handling = problems, handling  # each worker has its own caches
         self._running: list[tuple[float, int, Outcome, Problem]] = []
         self._clock, self._left = 0.0, time.process_time()

@@ -58,7 +58,7 @@ CHANGES = {
 class Counting:
     """One worker, whose clock is its work."""
 
-    capacity = 1
+    capacity = processes = 1
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._work, self._ready = problem, 0.0, []

@@ -54,6 +54,7 @@ def test_the_optimum_is_that_of_solving_every_setting(seed, tmp_path, monkeypatc
     best, _ = best_of_every_setting(network)
     if seed % 2:  # the tree must then find the settings itself
         monkeypatch.setattr(turns.Improve, "__call__", lambda *_: None)
+        monkeypatch.setattr(turns.Dive, "__call__", lambda *_: None)
     result = certified(network, tmp_path / "run.proof")
     assert result.status == "optimal" and result.lower_bound <= best * (1 + 1e-8)
     assert result.upper_bound == pytest.approx(best, rel=1e-4)

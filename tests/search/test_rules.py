@@ -6,10 +6,7 @@ import pytest
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.coordinates import SETTING
-from sbb_lrqc.network.settings import at_settings
-from sbb_lrqc.network.topology import island_count
-from sbb_lrqc.nlp.controls.restart import shaken
-from sbb_lrqc.nlp.solve import first_point
+from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.search.heuristics import RandomStart
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
@@ -67,28 +64,35 @@ def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
     assert rise(order[:10]) > 2 * max(rise(rng.choice(order, 10, replace=False)) for _ in range(10))
 
 
-def test_the_local_search_over_settings_takes_turns_with_the_tree():
-    turns, best, reached = Turns(sbb_lrqc.load("case5_pjm", controls="switching")), object(), object()
-    first = turns.next(best, worker_seconds=0.0)
-    assert (first.known, first.seed) == (best, None)
+def test_a_walk_over_settings_takes_turns_with_the_tree():
+    turns = Turns(sbb_lrqc.load("case5_pjm", controls="switching", max_changes=2))
+    best, reached = Candidate(None, 100.0, 0.0), object()
+    first = turns.next(best, worker_seconds=0.0, workers=1)
+    assert first.known is best
 
-    turns.ended(reached, False, first.seconds)  # cut short
-    assert turns.next(best, 1.9 * first.seconds) is None
-    second = turns.next(best, 2 * first.seconds)
+    turns.ended(first, reached, first.seconds)  # cut short
+    assert turns.next(best, 1.9 * first.seconds, 1) is None
+    second = turns.next(best, 2 * first.seconds, 1)
     assert (second.known, second.seconds) == (reached, 2 * first.seconds)
 
-    turns.ended(reached, False, first.seconds)  # at its own end, in vain
-    assert turns.next(best, 4 * first.seconds) is None
-    restart = turns.next(best, 5 * first.seconds)
-    assert (restart.known, restart.seed) == (best, 1)
+    turns.ended(second, reached, first.seconds)  # at its own end
+    assert turns.next(best, 100 * first.seconds, 1) is None
 
 
-def test_a_restart_opens_other_lines_and_cuts_no_bus_off():
-    network = sbb_lrqc.load("case30_ieee", controls="switching")
-    best = first_point(network, Budget())
-    found = [shaken(network, best, np.random.default_rng(seed), Budget()).point.settings for seed in range(3)]
-    assert len({settings.tobytes() for settings in found}) == 3
-    assert all((settings == 0).any() and island_count(at_settings(network, settings)) == 1 for settings in found)
+def test_dives_take_half_of_the_workers_and_go_on_from_the_last_point():
+    turns = Turns(sbb_lrqc.load("case5_pjm", controls="switching"))
+    given, best, dearer = (Candidate(None, cost, 0.0) for cost in (100.0, 90.0, 90.1))
+    turns.ended(turns.next(given, 0.0, 1), best, 0.5)
+    turns.improved(by_a_walk=True)
+    dives = list(iter(lambda: turns.next(best, 10.0, 8), None))
+    assert [(each.known, each.seed) for each in dives] == [(best, seed) for seed in range(4)]
+    assert all(90 < each.cutoff < 92 for each in dives)
+
+    turns.ended(dives[0], dearer, 1.0)
+    turns.ended(dives[1], None, 1.0)
+    assert turns.next(best, 10.0, 8).known is dearer
+    turns.improved(by_a_walk=True)
+    assert turns.next(best, 10.0, 8).known is best
 
 
 def test_strong_branching_finds_the_gains_of_deciding_each_switch():

@@ -42,7 +42,7 @@ class Shuffled:
     """An executor that ends its tasks in a random order, one at a time, and may fail some."""
 
     def __init__(self, problem, capacity, fails=lambda task: False):
-        self.capacity, self.tasks = capacity, []
+        self.capacity, self.processes, self.tasks = capacity, capacity, []
         self._problem, self._fails, self._waiting, self._rng = problem, fails, [], np.random.default_rng(0)
 
     def now(self):

@@ -1,4 +1,4 @@
-"""Better settings, by rounding and by following the prices."""
+"""Better settings, by rounding, by following the prices and by diving."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,12 +9,14 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.model import Network
 from sbb_lrqc.network.settings import allowed, at_settings
+from sbb_lrqc.nlp.controls.dive import dive
+from sbb_lrqc.nlp.controls.plans import first_plan, free_switches
 from sbb_lrqc.nlp.controls.rounding import round_steps
 from sbb_lrqc.nlp.controls.slack import repaired
 from sbb_lrqc.nlp.controls.solve import solve_at
 from sbb_lrqc.nlp.controls.trials import Trials, settings_of
 from sbb_lrqc.nlp.controls.walk import PROGRESS, follow_prices
-from sbb_lrqc.nlp.solve import Candidate, first_point, settings_near
+from sbb_lrqc.nlp.solve import SAME_COST, Candidate, first_point, settings_near
 from sbb_lrqc.nlp.starts import flat_start
 
 
@@ -51,3 +53,16 @@ def improve(
     if trials.best and (settings_of(trials.best) != settings)[switched].any():
         round_steps(trials, settings_of(trials.best), trials.best.point)
     return candidate if trials.best is known else trials.best
+
+
+def walk_and_dive(
+    network: Network, candidate: Candidate | None, budget: Budget, on_better: Callable[[Candidate], object]
+) -> None:
+    """One walk, one dive, and another walk if the dive gains."""
+    walked = improve(network, candidate, budget, on_better)
+    if walked is None or not len(free_switches(network)):
+        return
+    cutoff = walked.cost - SAME_COST * abs(walked.cost)
+    if dived := dive(network, walked, first_plan(network, walked), cutoff, budget):
+        on_better(dived)
+        improve(network, dived, budget, on_better)

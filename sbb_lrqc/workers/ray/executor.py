@@ -70,6 +70,10 @@ class RayExecutor:
     def capacity(self) -> int:
         return self._capacity
 
+    @property
+    def processes(self) -> int:
+        return self._capacity
+
     def now(self) -> float:
         return time.monotonic()
 
