@@ -173,7 +173,7 @@ class Evaluation:
         if relaxed.iterate and node.problem.slow_start:
             if is_first and fall(node.tree.cutoff - node.stored.bound, node.gap) < LEAST_GAIN:
                 self._probing.forecast.gained_nothing(relaxed, node.stored.split)
-            self._probing.relaxed(node.gap)
+            self._probing.relaxed(node.bound, node.tree.cutoff)
             self._split_if_it_pays(relaxed, SURE_GAIN)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.
         modelled = (strengthening.neighbourhood or node.box.buses) / node.box.buses

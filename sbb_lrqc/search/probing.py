@@ -34,7 +34,7 @@ class Probing:
         # Otherwise each of many nodes would tighten, only to find what the first of them did.
         self.pace = min(inherited.pace, self.forecast.pace) if inherited else math.inf
         self._limits = self._seen = 0  # that have been tightened, and those that the latest relaxation began with
-        self._due, self._gap = FIRST_WAIT, math.inf
+        self._due, self._bound = FIRST_WAIT, -math.inf
 
     @property
     def wanted(self) -> bool:
@@ -46,15 +46,16 @@ class Probing:
     def relaxing(self) -> None:
         self._seen = self._limits
 
-    def relaxed(self, gap: float) -> None:
-        """Each time that the tightening has doubled, measure its pace, and look for a split if that is slow."""
+    def relaxed(self, bound: float, cutoff: float) -> None:
+        """Each time that the tightening has doubled, measure its pace. A cheaper incumbent is no part of that."""
+        measured = self._bound > -math.inf and cutoff < math.inf
         if self._seen >= self._due:
             doublings = 1 + math.log2(self._seen / self._due)  # many workers overshoot
-            self.pace = fall(self._gap, gap) / doublings if self._gap < math.inf else math.inf
-            self._due, self._gap = 2 * self._seen, gap
+            self.pace = fall(cutoff - self._bound, cutoff - bound) / doublings if measured else math.inf
+            self._due, self._bound = 2 * self._seen, bound
             self.forecast.tightened(self.pace)
-        elif self._gap == math.inf and self.wanted:
-            self._gap = gap
+        elif not measured and self.wanted:
+            self._bound = bound
 
     def pays(self, gain: float, least: float) -> bool:
         return self.wanted and gain > max(self.pace, least)

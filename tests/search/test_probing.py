@@ -44,7 +44,7 @@ def after_two_looks(first_gap, second_gap):
         assert not state.wanted
         state.tightened(FIRST_WAIT)
         state.relaxing()
-        state.relaxed(gap)
+        state.relaxed(-gap, cutoff=0.0)
     return state
 
 
@@ -65,8 +65,17 @@ def test_the_pace_is_that_of_one_doubling_however_many_limits_end_at_once():
         state.tightened(limits)
         state.relaxing()
         state.tightened(FIRST_WAIT)  # too late for this relaxation
-        state.relaxed(gap)
+        state.relaxed(-gap, cutoff=0.0)
     assert state.pace == pytest.approx(-math.log(0.9))
+
+
+def test_a_cheaper_incumbent_does_not_count_as_the_pace_of_tightening():
+    state = Probing(None)
+    for cutoff in (4.0, 1.0):
+        state.tightened(FIRST_WAIT)
+        state.relaxing()
+        state.relaxed(0.0, cutoff)
+    assert state.pace == 0
 
 
 def test_a_new_node_knows_that_tightening_was_slow_elsewhere():
