@@ -151,9 +151,9 @@ def _needed_diagonal(m: Lifted, total: Slopes) -> Floats:
     weights = np.r_[edges.gain**2, edges.gain**2 * abs(edges.tap) ** 2]
     w_in_drops = sparse.csr_array((weights, places), shape=(m.box.buses, len(edges)))
     needed = total.cones[m.w.columns[:, 0]] - w_in_drops @ (total.network[drop] + total.pairs[drop])
-    if m.region.low_rank:  # each bus's |I|² is a variable of its own, and a square too
-        w_in_currents = (abs(m.region.stage.admittance) ** 2).T
-        needed -= w_in_currents @ total.network[m.current.columns[:, 0]]
+    if m.region.low_rank:  # each bus's |I|² and each leak's is a variable of its own, and a square too
+        w_in_currents = (abs(m.region.currents) ** 2).T
+        needed -= w_in_currents @ total.network[np.r_[m.current.columns[:, 0], m.leak.columns[:, 0]]]
     return needed
 
 

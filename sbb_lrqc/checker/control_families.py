@@ -10,9 +10,11 @@ import numpy as np
 
 from sbb_lrqc.arrays import Bools, Ints
 from sbb_lrqc.checker.balls import Ball
-from sbb_lrqc.checker.currents import end_currents
+from sbb_lrqc.checker.currents import Currents, end_currents
+from sbb_lrqc.checker.forms import less_square
 from sbb_lrqc.checker.grid import Grid
 from sbb_lrqc.checker.parts import Family, Part, each
+from sbb_lrqc.network.stages.leaks import leaks_of
 from sbb_lrqc.network.stages.ties import Variable
 
 
@@ -30,6 +32,25 @@ def control_families(grid: Grid) -> Iterator[Family]:
     yield ends.rated_current()
     if grid.stage.spare_changes:
         yield _max_changes(*grid.stage.spare_changes)
+    yield _leak(grid)
+
+
+def _leak(grid: Grid) -> Family:
+    """of_w · w + Σ of_current · |I_inner|² − |J|² ≥ 0 at the buses that links start from."""
+    leaks = leaks_of(grid.stage)
+    own, inner = grid.injected.at(leaks.bus), grid.injected.at(leaks.inner)
+    leak = Currents(
+        home=leaks.bus,
+        owner=np.r_[own.owner, np.arange(len(leaks)), leaks.owner[inner.owner]],
+        bus=np.r_[own.bus, leaks.bus, inner.bus],
+        y=Ball.join([own.y, leaks.admittance, inner.y * leaks.ratio[inner.owner]]),
+    )
+    through_links = [
+        part._replace(rows=leaks.owner[part.rows], coefficient=part.coefficient * -leaks.of_current[part.rows])
+        for part in less_square(grid, inner)
+    ]
+    parts = [each("bus", "w", leaks.bus, leaks.of_w), *through_links, *less_square(grid, leak)]
+    return Family("leak", len(leaks), "≥ 0", parts)
 
 
 def _max_changes(spare: int, controls: Ints, slopes: Ints) -> Family:

@@ -17,6 +17,13 @@ class Currents(NamedTuple):
     bus: Ints
     y: Ball
 
+    def at(self, chosen: Ints) -> "Currents":
+        """These ones, which are distinct, numbered afresh."""
+        place = np.full(len(self.home), -1)
+        place[chosen] = np.arange(len(chosen))
+        terms = np.flatnonzero(place[self.owner] >= 0)
+        return Currents(self.home[chosen], place[self.owner[terms]], self.bus[terms], self.y[terms])
+
 
 def end_currents(branches: Branches) -> Currents:
     """Into each branch at its from end, and then into each at its to end.

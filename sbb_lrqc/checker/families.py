@@ -13,8 +13,8 @@ from sbb_lrqc.arrays import Ints
 from sbb_lrqc.checker.balls import TURN, Ball
 from sbb_lrqc.checker.control_families import control_families
 from sbb_lrqc.checker.currents import Currents
+from sbb_lrqc.checker.forms import in_form, less_square
 from sbb_lrqc.checker.grid import Grid
-from sbb_lrqc.checker.indices import pairs_within
 from sbb_lrqc.checker.parts import Family, Part, each
 
 
@@ -56,27 +56,27 @@ def _power(grid: Grid, name: str, kind: str, power: str, currents: Currents) -> 
     count = len(currents.home)
     turn = 1 if power == "P" else -1j
     home = currents.home[currents.owner]
-    less_power = _in_form(grid, currents.owner, home, currents.bus, currents.y.conj() * -turn)
+    less_power = in_form(grid, currents.owner, home, currents.bus, currents.y.conj() * -turn)
     return Family(name, count, "= 0", [each(kind, power, np.arange(count)), *less_power])
 
 
 def _bus_current(grid: Grid) -> Family:
     """(P² + Q²) / w − |I|² ≥ 0 at each bus, since |S| = V |I|."""
     buses = np.arange(len(grid.network.buses))
-    return Family("bus_current", len(buses), "≥ 0", [each("bus", "SS/w", buses), *_less_square(grid, grid.injected)])
+    return Family("bus_current", len(buses), "≥ 0", [each("bus", "SS/w", buses), *less_square(grid, grid.injected)])
 
 
 def _rated_current(grid: Grid) -> Family:
     """rating² / w − |I_e|² ≥ 0 at each end, since V |I_e| ≤ rating."""
     rating = Ball.of(np.tile(grid.network.branches.rating, 2))
     allowed = each("bus", "1/w", grid.ends.home, rating.square())
-    return Family("rated_current", len(grid.ends.home), "≥ 0", [allowed, *_less_square(grid, grid.ends)])
+    return Family("rated_current", len(grid.ends.home), "≥ 0", [allowed, *less_square(grid, grid.ends)])
 
 
 def _ampacity(grid: Grid) -> Family:
     """limit² − |I_e|² ≥ 0 at each end."""
     limit = Ball.of(np.tile(grid.ampacities, 2))
-    return Family("ampacity", len(grid.ends.home), "≥ 0", [_constant(limit.square()), *_less_square(grid, grid.ends)])
+    return Family("ampacity", len(grid.ends.home), "≥ 0", [_constant(limit.square()), *less_square(grid, grid.ends)])
 
 
 def _coupling(grid: Grid, name: str, sign: int, limit: Any) -> Family:
@@ -121,9 +121,9 @@ def _identities(grid: Grid) -> Iterator[Family]:
     def copy(kind: str, monomial: str, elements: Ints, original: list[Part]) -> Family:
         return Family(f"{kind}_{monomial}", len(elements), "= 0", [*original, each(kind, monomial, elements, -1.0)])
 
-    yield copy("bus", "w", buses, _in_form(grid, buses, buses, buses, 1.0))  # w = v conj(v)
-    yield copy("angle", "c", pairs, _in_form(grid, pairs, i, j, 1.0))  # V_i V_j cos θ = Re(v_i conj(v_j))
-    yield copy("angle", "s", pairs, _in_form(grid, pairs, i, j, -1j))  # V_i V_j sin θ = Re(−j v_i conj(v_j))
+    yield copy("bus", "w", buses, in_form(grid, buses, buses, buses, 1.0))  # w = v conj(v)
+    yield copy("angle", "c", pairs, in_form(grid, pairs, i, j, 1.0))  # V_i V_j cos θ = Re(v_i conj(v_j))
+    yield copy("angle", "s", pairs, in_form(grid, pairs, i, j, -1j))  # V_i V_j sin θ = Re(−j v_i conj(v_j))
     yield copy("angle", "Vi", pairs, [each("bus", "V", i)])
     yield copy("angle", "Vj", pairs, [each("bus", "V", j)])
     yield copy("ratio", "wi", pairs, [each("bus", "w", i)])
@@ -148,23 +148,3 @@ def _constant(values: Any) -> Part:
     """Row k has values[k]."""
     count = len(Ball.of(values).mid)
     return each("constant", "1", np.zeros(count, dtype=int), values)
-
-
-def _in_form(grid: Grid, rows: Ints, a: Ints, b: Ints, factor: Any) -> list[Part]:
-    """Re(factor · v_a conj(v_b)) = Re(factor) · re ∓ Im(factor) · im.
-
-    Here re + j im is v_i conj(v_j) for the same buses with i ≤ j. The sign is − for a < b. For a = b, im is 0.
-    """
-    keys = grid.key(np.minimum(a, b), np.maximum(a, b))
-    factor = Ball.of(factor)
-    return [
-        Part(rows, "form", "re", keys, factor.real),
-        Part(rows, "form", "im", keys, factor.imag * np.sign(a - b)),
-    ]
-
-
-def _less_square(grid: Grid, currents: Currents) -> list[Part]:
-    """−|I|² = −Σ y_a conj(y_b) v_a conj(v_b), over all pairs of terms a and b of each current."""
-    a, b = pairs_within(currents.owner)
-    factor = -currents.y[a] * currents.y[b].conj()
-    return _in_form(grid, currents.owner[a], currents.bus[a], currents.bus[b], factor)

@@ -11,6 +11,7 @@ from sbb_lrqc.relaxations.constraints.couplings import capability
 from sbb_lrqc.relaxations.constraints.currents import current_limits, sending_currents
 from sbb_lrqc.relaxations.constraints.hulls import arc_hulls, helix_hulls, rotated_hulls, trilinear_hulls
 from sbb_lrqc.relaxations.constraints.injections import injection_cuts
+from sbb_lrqc.relaxations.constraints.leaks import leak_limits
 from sbb_lrqc.relaxations.constraints.lifted_cuts import lifted_cuts
 from sbb_lrqc.relaxations.constraints.polar import angle_limits, angle_links, voltage_squares
 from sbb_lrqc.relaxations.constraints.products import product_bounds
@@ -39,6 +40,7 @@ COMMON: tuple[Block, ...] = (
     gram_cone,
     control_ties,
     max_changes,
+    leak_limits,
 )
 OF_BOX: tuple[Block, ...] = (switch_hulls,)  # every relaxation has these too, but they change with the box
 POLAR: tuple[Block, ...] = (voltage_squares, angle_links)

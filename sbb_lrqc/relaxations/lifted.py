@@ -74,6 +74,10 @@ class Lifted(Builder):
         if region.low_rank:  # no edges join a bus's neighbours, so its |I|² is a variable of its own
             most = bus_currents(region.stage, self.limits)
             self.current = self.add_variables("current", buses, 0 * most, SLACK * most**2, IMPLIED, Element.BUS)
+            leaks = region.leaks  # and so is each |J|²
+            through_links = np.bincount(leaks.owner, leaks.of_current * most[leaks.inner] ** 2, len(leaks))
+            self.most_leak = most = SLACK * (leaks.of_w * self.network.buses.vmax[leaks.bus] ** 2 + through_links)
+            self.leak = self.add_variables("leak", leaks.bus, 0 * most, most, IMPLIED, Element.BUS)
 
     def _share(
         self, name: str, over: Element, tags: Ints, limits: tuple[Floats, Floats], impose: tuple[bool, bool] = IMPLIED

@@ -1,7 +1,7 @@
 """The part of the network that a relaxation covers: all of it, or a neighbourhood."""
 
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 from sbb_lrqc.arrays import Bools, Ints
 from sbb_lrqc.network.cliques import maximal
 from sbb_lrqc.network.coordinates import Element
+from sbb_lrqc.network.stages.leaks import Leaks, leaks_of
 from sbb_lrqc.network.stages.stage import Stage
 from sbb_lrqc.network.topology import two_core
 from sbb_lrqc.relaxations.layout import Layout
@@ -35,6 +36,19 @@ class Region:
     @property
     def buses(self) -> Ints:
         return np.flatnonzero(self.inside)
+
+    @cached_property
+    def leaks(self) -> Leaks:
+        return leaks_of(self.stage)
+
+    @cached_property
+    def currents(self) -> sparse.csr_array:
+        """The rows that give, from the voltages, the current that each bus injects, and then each leak."""
+        leaks, y = self.leaks, self.stage.admittance
+        each, shape = np.arange(len(leaks)), (len(leaks), y.shape[0])
+        drawn = sparse.csr_array((leaks.admittance, (each, leaks.bus)), shape=shape)
+        through_links = sparse.csr_array((leaks.ratio, (leaks.owner, leaks.inner)), shape=shape) @ y
+        return sparse.vstack([y, y[leaks.bus] + drawn + through_links], format="csr")
 
     def holds(self, element: Element, members: Ints) -> Bools:
         """Which of these members of a kind that has variables belong to it. Only from ends have any."""

@@ -77,6 +77,7 @@ def lifted(m, point, **others):
         "square": (outputs[m.squared] / m.size) ** 2,
         "piecewise": [lines[segments.output == output].max() for output in m.pieced] / m.height,
         "current": abs(m.region.stage.admittance @ v) ** 2,
+        "leak": abs(m.region.currents[len(v) :] @ v) ** 2,
         "cos": np.cos(theta),
         "sin": np.sin(theta),
         **others,

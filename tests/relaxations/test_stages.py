@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import sbb_lrqc
+from sbb_lrqc.budget import Budget
 from sbb_lrqc.certificate.witness import Witness
 from sbb_lrqc.checker.balls import Ball
 from sbb_lrqc.checker.families import families
@@ -14,16 +15,19 @@ from sbb_lrqc.checker.monomials import MONOMIALS
 from sbb_lrqc.checker.terms import Terms
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.coordinates import SETTING
+from sbb_lrqc.network.graph import admittance_matrix
 from sbb_lrqc.network.model import Couplings, Segments
 from sbb_lrqc.network.point import OperatingPoint, branch_flows, cost, max_violation, mismatch
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.network.topology import island_roots
+from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.relaxations.catalogue import search_blocks
+from sbb_lrqc.relaxations.constraints.leaks import leak_limits
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
-from tests.cases import featured_case
+from tests.cases import featured_case, small_case
 from tests.checker.test_lagrangian import monomials
 from tests.controls import controlled, switches, units
 from tests.relaxations.test_relaxations import box_around, lifted, place, violations
@@ -144,6 +148,47 @@ def test_true_points_satisfy_the_relaxation_of_every_stage():
             assert objective.cost @ x + objective.constant == pytest.approx(cost(network, point), rel=1e-10)
             seen.update(worst.keys())
     assert min(seen[name] for name in ("tie", "tie_equation", "switch_ampacity", "switch_cut_upper", "injection")) > 20
+    assert seen["leak_limit"] > 20
+
+
+@pytest.mark.parametrize("corner", [(0, 0), (0, 1), (1, 0), (1, 1)])
+@pytest.mark.parametrize(
+    "control", [(Kind.TAP, 1, (0.9, 1.1)), (Kind.SHIFT, 1, (-0.1, 0.3)), (Kind.SHUNT, 1, (0, 0.4))]
+)
+def test_a_leak_reaches_its_limit_where_one_thing_is_uncertain_and_at_its_extreme(control, corner):
+    """Bus 2 has no load, and the link starts there."""
+    lines = [(1, 2, 0.02 + 0.1j, {}), (2, 3, 0.01 + 0.2j, {})]
+    network = sbb_lrqc.load(small_case([0, 0, 50 + 10j], [(1, 200, 100, 0.02, 12)], lines))
+    narrow = (Kind.TAP, 1, (1.03, 1.03 + 1e-9)) if control[0] != Kind.TAP else (Kind.SHIFT, 1, (0.1, 0.1 + 1e-9))
+    network = controlled(network, control, narrow)
+    settings = np.array([control[2][corner[0]], narrow[2][0]])
+    y = admittance_matrix(at_settings(network, settings)).toarray()
+    v = np.array([1.05, 0, (0.95, 1.02)[corner[1]] * np.exp(-0.2j)])
+    v[1] = -(y[1] @ v) / y[1, 1]
+
+    region = Region.of_low_rank(Layout.of(network, RelaxationOptions()))
+    whole = region.stage.lifted(OperatingPoint(abs(v), np.angle(v), np.zeros(1), np.zeros(1), settings=settings))
+    leaks, (*_, inner, leak) = region.leaks, abs(region.currents @ whole.voltage) ** 2
+    limit = (leaks.of_w * abs(v[1]) ** 2 + leaks.of_current * inner).item()
+    assert 0.999 * limit < leak <= limit
+
+
+def test_the_limits_on_leaks_raise_the_bound_and_the_checker_follows():
+    network = sbb_lrqc.load("case300_ieee", controls="taps")
+    layout, near = Layout.of(network, RelaxationOptions()), first_point(network, Budget())
+    blocks = search_blocks("sdp", hulls=False, envelopes=False)
+
+    def solved(blocks):
+        relaxation = Relaxation.of(layout, layout.filled_box, blocks, Region.of_low_rank(layout))
+        return relaxation, relaxation.solve(Budget(), near.cost, 1e-6, np.inf, near.point)
+
+    (relaxation, answer), (_, without) = (
+        solved(blocks),
+        solved(tuple(each for each in blocks if each is not leak_limits)),
+    )
+    checked = Witness(layout).relaxed(relaxation, answer, layout.filled_box, np.inf)
+    assert checked.bound == pytest.approx(answer.bound, rel=1e-5)
+    assert without.bound * (1 + 1e-4) < answer.bound
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

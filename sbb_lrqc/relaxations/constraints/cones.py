@@ -37,25 +37,24 @@ def clique_cones(m: Lifted) -> None:
 
 
 def gram_cone(m: Lifted) -> None:
-    """w, the edges' variables and the buses' |I|² all come from one matrix V, with a row for each bus."""
+    """w, the edges' variables and the squared currents all come from one matrix V, with a row for each bus."""
     if m.region.low_rank:
-        m.gram(
-            "gram", _gram(m.layout, m.region.stage.admittance), Affine.join([m.w, m.drop, m.cross, m.current]), Cone()
-        )
+        values = Affine.join([m.w, m.drop, m.cross, m.current, m.leak])
+        m.gram("gram", _gram(m.layout, m.region.currents), values, Cone())
 
 
 def gram_of(m: Lifted) -> Gram:
     return next(rows.cones.gram for rows in m.rows if rows.cones.gram)
 
 
-def _gram(layout: Layout, admittance: sparse.csr_array) -> Gram:
+def _gram(layout: Layout, currents: sparse.csr_array) -> Gram:
     """With u the magnified drop of an edge, its variables are |u|² and Re(j V_source conj(u))."""
     edges = layout.edges
-    buses = sparse.eye_array(admittance.shape[0], dtype=complex, format="csr")
+    buses = sparse.eye_array(currents.shape[1], dtype=complex, format="csr")
     source, target = buses[edges.source], buses[edges.target]
     drop = sparse.diags_array(edges.gain) @ source - sparse.diags_array(edges.gain * edges.tap) @ target
-    left = sparse.vstack([buses, drop, 1j * source, admittance], format="csr")
-    right = sparse.vstack([buses, drop, drop, admittance], format="csr")
+    left = sparse.vstack([buses, drop, 1j * source, currents], format="csr")
+    right = sparse.vstack([buses, drop, drop, currents], format="csr")
     # A step counts by the power that it would drive through the branches.
     metric = np.zeros(left.shape[0])
     metric[: buses.shape[0] + len(layout.pairs)] = 1.0
