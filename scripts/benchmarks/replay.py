@@ -9,6 +9,7 @@ time, and a fixed cost for Ray's handling of each task, pass on the same clock. 
 With `--real`, threads run the tasks by the real clock.
 """
 
+import csv
 import heapq
 import math
 import time
@@ -83,13 +84,15 @@ def main() -> None:
     parser.add_argument("--controls", metavar="KIND,...")
     parser.add_argument("--start", help="a result or a solved case, which every run has as its first point")
     parser.add_argument("--seconds", type=float, default=math.inf, help="stops the baseline; the rest go to its gap")
+    parser.add_argument("--beat", type=Path, help="a table of `case` and `gap_pct`: the baseline stops below that gap")
     args = parser.parse_args()
     print_table(line for case, path in case_files(args.cases).items() for line in _lines(case, path, args))
 
 
 def _lines(case: str, path: Path, args: Namespace) -> Iterator[Line]:
     network = sbb_lrqc.load(path, controls=args.controls)
-    options, baseline, reached = RelaxationOptions("lrqc-helix", cliques=True), None, -math.inf
+    options, baseline = RelaxationOptions("lrqc-helix", cliques=True), None
+    reached = _to_beat(args.beat, case) if args.beat else -math.inf
     first_point = Start.read(network, args.start).descend(network, Budget())
     for workers in args.workers:
         problem = Problem(network, options)
@@ -104,6 +107,7 @@ def _lines(case: str, path: Path, args: Namespace) -> Iterator[Line]:
         line = {
             "Case": case,
             "Workers": str(workers),
+            "Cost": f"{tree.upper_bound:.2f}",
             "Gap": f"{_gap(search):.4%}",
             "Nodes": str(tree.nodes),
             "Seconds": f"{seconds:.1f}",
@@ -115,6 +119,13 @@ def _lines(case: str, path: Path, args: Namespace) -> Iterator[Line]:
             line["Tasks"] = str(executor.tasks)
             line["Driver ms a task"] = f"{1e3 * executor.driver_seconds / executor.tasks:.2f}"
         yield line
+
+
+def _to_beat(table: Path, case: str) -> float:
+    """Less the half of a last digit that the table's three decimals may hide."""
+    with table.open(newline="") as file:
+        percent = next(float(row["gap_pct"]) for row in csv.DictReader(file) if row["case"] == case)
+    return (percent - 0.0005) / 100
 
 
 def _simulated(problem: Problem, workers: int, handling: float) -> Simulated:
