@@ -15,7 +15,7 @@ from sbb_lrqc.search.problem import Problem
 FIRST_TURN = 30  # in multiples of the flat start's time
 LONGEST_DIVE = 10  # first turns
 DIVING = 5  # times as long as walking, where it can dive
-PATIENCE = 30  # turns in vain, after which the local search has half of its first share of the time
+PATIENCE = 100  # turns in vain, after which the local search has half of its first share of the time
 SETBACK = 0.02  # of the saving so far: by how much a dive's point may be dearer than the best, in the mean
 
 
