@@ -87,6 +87,7 @@ class Turns:
 
     def ended(self, turn: Turn, found: Candidate | None, seconds: float) -> None:
         self._running -= 1
+        seconds = seconds or turn.seconds  # a lost turn has none, and others would follow it for ever
         cut_short = isinstance(turn, Improve) and seconds >= turn.seconds
         self._in_vain += not cut_short
         if isinstance(turn, Dive):

@@ -10,10 +10,10 @@ from sbb_lrqc.nlp.solve import Candidate
 from sbb_lrqc.search.heuristics import RandomStart
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
-from sbb_lrqc.search.reliability import TrySettings
+from sbb_lrqc.search.reliability import RETRIED, TrySettings
 from sbb_lrqc.search.tasks import Relax, Tighten
 from sbb_lrqc.search.tree import Tree
-from sbb_lrqc.search.turns import Turns
+from sbb_lrqc.search.turns import Turn, Turns
 from sbb_lrqc.tightening.ranking import Ranking
 from tests.search.test_search import HELIX, Shuffled, best_local
 
@@ -93,6 +93,13 @@ def test_dives_take_half_of_the_workers_and_go_on_from_the_last_point():
     assert turns.next(best, 10.0, 8).known is dearer
     turns.improved(by_a_walk=True)
     assert turns.next(best, 10.0, 8).known is best
+
+
+def test_later_nodes_try_the_best_switches_again():
+    problem = Problem(sbb_lrqc.load("case14_ieee__sad", controls="switching"), HELIX)
+    executor = Shuffled(problem, 1, fails=lambda task: isinstance(task, Turn))
+    Search(problem, Tree.planted(problem.box, 1e-4), executor, Limits(nodes=7), tightening=True).run(lambda _: None)
+    assert [len(task.controls) for task in executor.tasks if isinstance(task, TrySettings)] == [20, RETRIED, RETRIED]
 
 
 def test_strong_branching_finds_the_gains_of_deciding_each_switch():
