@@ -62,20 +62,20 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     if not score.any():
         return None
     best = int(np.argmax(score))
-    if box.axes.whole[best]:
-        return split_setting(layout, box, relaxed, best - box.axes.span(SETTING).start)
-    return cut(box, relaxed, best, CLOSEST_CUT)
+    return (
+        _between_choices(layout, box, relaxed, best) if box.axes.whole[best] else cut(box, relaxed, best, CLOSEST_CUT)
+    )
 
 
-def ranked_settings(relaxed: Relaxed, costs: PseudoCosts, among: Ints, gains: Floats) -> Ints:
-    """These undecided controls, by the falling product of their two `gains`, as shares of the gap.
+def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts, among: Ints, gains: Floats) -> Split:
+    """Of these undecided controls, the one with the greatest product of its two `gains`, as shares of the gap.
 
     Those miss what a closed branch adds by completing a loop. Its error, weighed by past gains, stands in for that.
     """
-    places = relaxed.box.axes.index(SETTING, among)
+    places = box.axes.index(SETTING, among)
     by_error = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
     score = (gains[:, among].clip(max=1) + BY_LOOPS * by_error / by_error.max()).prod(axis=0)
-    return among[np.argsort(-score, kind="stable")]
+    return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
 
 
 def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:
@@ -85,9 +85,9 @@ def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:
     return np.bincount(ends.ravel(), (errors * parts).ravel(), box.buses).astype(float)
 
 
-def split_setting(layout: Layout, box: Box, relaxed: Relaxed, control: int) -> Split:
-    """Between the two choices that lie on either side of the relaxed setting."""
-    at = box.axes.span(SETTING).start + control
+def _between_choices(layout: Layout, box: Box, relaxed: Relaxed, at: int) -> Split:
+    """Between the two that lie on either side of the relaxed setting."""
+    control = at - box.axes.span(SETTING).start
     above = layout.network.controls.choices[control].searchsorted(relaxed.settings.values[control])
     return Split(at, float(np.clip(above - 0.5, box.lower[at] + 0.5, box.upper[at] - 0.5)))
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Ints
 from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.search.active import ActiveNode, Handler
-from sbb_lrqc.search.branching import Split, choose_split, ranked_settings, split_setting
+from sbb_lrqc.search.branching import Split, choose_setting, choose_split
 from sbb_lrqc.search.forecast import pair_error
 from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, fall, split_gain
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
@@ -232,29 +232,24 @@ class Evaluation:
             trial = TrySettings(box, form, controls, settings.values[controls], node.bound, gap)
             return node.start(trial, then=self._gains.learn)
 
-        def shares() -> Floats:
-            return self._gains.expected(settings.values) / gap
-
-        def ranked() -> Ints:
-            return ranked_settings(relaxed, node.tree.costs, undecided, shares())
-
-        # Strong branching, on the controls that no node has tried, or again on the best few.
-        if gap < math.inf and len(stale := self._gains.take_stale(ranked())):
+        # Strong branching, on the controls that no node has tried, and again on a few.
+        if gap < math.inf and len(stale := self._gains.take_stale(undecided, settings.values, gap)):
             yield tried(stale)
         while gap < math.inf and len(untried := self._gains.take_untried(undecided)):
             yield tried(untried)
         while node.running:
             yield WAIT
+        shares = self._gains.expected(settings.values) / gap
 
         # Probing: a setting that cannot cost less than the cutoff is ruled out, and then the node starts again.
-        if not self._stalled and shares()[:, undecided].max() >= WORTH_PROBING:
-            controls, side = dearest_settings(undecided, shares(), settings.errors)
+        if not self._stalled and shares[:, undecided].max() >= WORTH_PROBING:
+            controls, side = dearest_settings(undecided, shares, settings.errors)
             aims, accuracy = np.zeros(len(controls)), np.full(len(controls), 0.01)
             targets = Targets(box.axes.index(SETTING, controls), side, aims, accuracy)
             yield node.start(Tighten(box, form, targets, node.tree.cutoff), then=lambda *_: None)
         while node.running:
             yield WAIT
-        return split_setting(node.problem.layout, node.box, relaxed, int(ranked()[0]))
+        return choose_setting(node.problem.layout, node.box, relaxed, node.tree.costs, undecided, shares)
 
     # Splits before tightening has stalled
 

@@ -1,6 +1,6 @@
 """Reliability branching on switches and units: each is tried both ways, and those gains guide later splits.
 
-Gains change as other controls are decided, so the best few are tried again now and then.
+Gains change as other controls are decided, so a few are tried again now and then.
 None of this is part of a proof.
 """
 
@@ -20,6 +20,7 @@ TRIED_AT_ONCE = 24  # controls in a task
 PROBED = 8  # controls at a node, which is one pass of the engine's lanes
 WORTH_PROBING = 0.5  # of the gap: a node probes only if some setting should cost that much
 RETRIED, RETRY_EVERY = 4, 3  # controls, which is one pass too, and nodes
+LEAST_SHARE = 0.003  # of the gap, so that a control that gained nothing is tried again too
 PENALTY = 8  # gaps, for a setting that goes the whole wrong way
 RESOLUTION = 1e-3  # of the gap
 SETTLED = 0.02  # a relaxed setting this near to a choice gains nothing from it
@@ -61,17 +62,23 @@ class SettingGains:
     def __init__(self, controls: int) -> None:
         self._rates = np.zeros((2, controls))
         self._tried = np.zeros(controls, dtype=bool)
-        self._nodes = 0
+        self._nodes, self._retried_at = 0, np.zeros(controls)
 
     def take_untried(self, among: Ints) -> Ints:
         taken = among[~self._tried[among]][:TRIED_AT_ONCE]
         self._tried[taken] = True
         return taken
 
-    def take_stale(self, ranked: Ints) -> Ints:
-        """Each node asks once, and most get none."""
+    def take_stale(self, among: Ints, values: Floats, gap: float) -> Ints:
+        """Each node asks once, and most get none. Only a setting between its choices can gain both ways."""
         self._nodes += 1
-        return ranked[: RETRIED * (self._nodes % RETRY_EVERY == 0)]
+        if self._nodes % RETRY_EVERY:
+            return among[:0]
+        dearer = self.expected(values).max(axis=0) / gap + LEAST_SHARE
+        score = np.sqrt(self._nodes - self._retried_at) * values * (1 - values) * dearer
+        taken = among[np.argsort(-score[among], kind="stable")[:RETRIED]]
+        self._retried_at[taken] = self._nodes
+        return taken
 
     def learn(self, task: TrySettings, gains: Floats | None) -> None:
         if gains is not None:

@@ -95,7 +95,7 @@ def test_dives_take_half_of_the_workers_and_go_on_from_the_last_point():
     assert turns.next(best, 10.0, 8).known is best
 
 
-def test_later_nodes_try_the_best_switches_again():
+def test_later_nodes_try_a_few_switches_again():
     problem = Problem(sbb_lrqc.load("case14_ieee__sad", controls="switching"), HELIX)
     executor = Shuffled(problem, 1, fails=lambda task: isinstance(task, Turn))
     Search(problem, Tree.planted(problem.box, 1e-4), executor, Limits(nodes=7), tightening=True).run(lambda _: None)
