@@ -5,7 +5,6 @@ shares, one solve moves them all, and leaves only a few in between.
 """
 
 from dataclasses import dataclass, replace
-from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +22,7 @@ from sbb_lrqc.nlp.program import NonlinearProgram, to_point, to_vector
 from sbb_lrqc.nlp.solve import Candidate
 
 DECIDED = 0.01  # a share this near to 0 or 1
+NEARLY_CLOSED = 0.7  # from which opening is seldom feasible, and slow to fail
 FIRST_PENALTY = 1e-5  # so slight that the first solve may still carry a share all the way across
 NEARLY_FEASIBLE = 0.01  # per unit. Ipopt often runs out of iterations there, with a cost that is good enough
 NEAR_RATING, NEAR_LIMIT = 0.7, 0.1  # the share of a rating from which it is watched, and the room in any other row
@@ -38,7 +38,7 @@ class Plan:
     shares: Floats  # that they start from
     strictness: float  # as in `SharedEquations`
     penalty: float  # on each z (1 − z), as a share of the cost
-    solves: int  # at most
+    steps: int  # at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,8 @@ class _Node:
     bounds: Interval
 
 
-_by_cost = attrgetter("cost")
-
-
 def dive(network: Network, known: Candidate, plan: Plan, cutoff: float, budget: Budget) -> Candidate | None:
-    """A point below the cutoff, if it finds one. It follows the cheaper setting, and backs out at the cutoff."""
+    """A point below the cutoff, if it finds one. The search is depth first, with the cheaper setting first."""
     settings = settings_of(known).copy()
     settings[plan.switches] = 1.0
     plain, closed = at_settings(network, settings), with_settings(network, settings).closed
@@ -67,7 +64,7 @@ def dive(network: Network, known: Candidate, plan: Plan, cutoff: float, budget: 
         return None
     problem = _penalised(problem, columns, plan.penalty * abs(known.cost))
     node, waiting = _Node(-np.inf, root, problem.bounds), list[_Node]()
-    for _ in range(plan.solves // 2):
+    for _ in range(plan.steps):
         z = node.end.x[columns]
         undecided = (z > DECIDED) & (z < 1 - DECIDED)
         if not undecided.any():
@@ -78,12 +75,13 @@ def dive(network: Network, known: Candidate, plan: Plan, cutoff: float, budget: 
         # The greatest flows go first, since small ones can make up for them, but not the other way round.
         flow = abs(problem.equations.arcs(node.end.x).power[shared])
         column = columns[np.argmax(undecided * flow * np.sqrt(abs(1 - z)))]
-        children = [_child(problem, node, column, setting, too_dear, budget) for setting in (0.0, 1.0)]
-        promising = sorted((child for child in children if child and child.cost < too_dear), key=_by_cost)
-        waiting = [*promising[:1], *sorted([*promising[1:], *waiting], key=_by_cost)]
+        closed = _child(problem, node, column, 1.0, too_dear, budget)
+        settled = closed and node.end.x[column] > NEARLY_CLOSED
+        opened = None if settled else _child(problem, node, column, 0.0, too_dear, budget)
+        waiting += sorted(filter(None, [closed, opened]), key=lambda child: -child.cost)
         if not waiting:
             break
-        node = waiting.pop(0)
+        node = waiting.pop()
     return None
 
 
@@ -96,7 +94,7 @@ def _penalised(problem: NonlinearProgram, columns: Ints, penalty: float) -> Nonl
 def _child(
     problem: NonlinearProgram, parent: _Node, column: int, setting: float, cutoff: float, budget: Budget
 ) -> _Node | None:
-    """Ipopt sees only the limits that are near, and goes on with more of them if it oversteps others."""
+    """None unless it is below the cutoff. Ipopt sees only the near limits, and more if it oversteps others."""
     limits = np.array(parent.bounds)
     limits[:, column] = setting
     problem, x = replace(problem, bounds=Interval(*limits)), parent.end.x
@@ -106,7 +104,9 @@ def _child(
         if end is None or not problem.excess(end.x)[watched].max() < NEARLY_FEASIBLE:
             return None
         child = _Node(problem.objective(end.x), end, problem.bounds)
-        if child.cost >= cutoff or problem.holds(end.x, ~watched):
+        if child.cost >= cutoff:
+            return None
+        if problem.holds(end.x, ~watched):
             break
         watched |= _near_limits(problem, end.x)
     return child

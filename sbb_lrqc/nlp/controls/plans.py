@@ -27,7 +27,7 @@ def free_switches(network: Network) -> Ints:
 
 def first_plan(network: Network, known: Candidate) -> Plan:
     switches = _region(network, known, MOST_SWITCHES, np.random.default_rng(0))
-    return Plan(switches, settings_of(known)[switches], strictness=1.0, penalty=1e-3, solves=120)
+    return Plan(switches, settings_of(known)[switches], strictness=1.0, penalty=1e-3, steps=60)
 
 
 def random_plan(network: Network, known: Candidate, rng: np.random.Generator) -> Plan:
@@ -35,9 +35,7 @@ def random_plan(network: Network, known: Candidate, rng: np.random.Generator) ->
     size = rng.uniform(*PARTS) * min(len(free_switches(network)), MOST_SWITCHES)
     switches = _region(network, known, int(np.ceil(size)), rng)
     shares = settings_of(known)[switches] if rng.random() < 0.5 else rng.uniform(0.5, 1.0, len(switches))
-    return Plan(
-        switches, shares, strictness=rng.choice([0.5, 1.0, 1.0]), penalty=10 ** rng.uniform(-4, -2.5), solves=60
-    )
+    return Plan(switches, shares, strictness=rng.choice([0.5, 1.0, 1.0]), penalty=10 ** rng.uniform(-4, -2.5), steps=35)
 
 
 def _region(network: Network, known: Candidate, size: int, rng: np.random.Generator) -> Ints:
