@@ -1,6 +1,7 @@
 """Workers as threads of this process, which share one context. The solvers release the GIL."""
 
 import itertools
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from sbb_lrqc.workers.executor import GRACE_SECONDS, Outcome, Task
 from sbb_lrqc.workers.running import limit_blas, run_task, usable_cores
 
 CLOSE_SECONDS = 1.0  # for cancelled tasks to end. On the largest cases, this wait adds to the grace after a time limit
+# Each of Ipopt's callbacks waits this long for a busy interpreter. Python's own 5 ms costs a sixth of its speed.
+SWITCH_SECONDS = 5e-4
 
 Value = TypeVar("Value")
 
@@ -29,7 +32,8 @@ class ThreadExecutor:
         self._ready: SimpleQueue[Outcome | InputError | TaskError] = SimpleQueue()
         self._closed = threading.Event()
         self._unfinished: set[int] = set()  # tickets
-        self._blas = limit_blas()
+        self._blas, self._switch_interval = limit_blas(), sys.getswitchinterval()
+        sys.setswitchinterval(min(SWITCH_SECONDS, self._switch_interval))
         # Daemons, so that a solver that ignores its budget cannot keep the process alive.
         self._threads = [threading.Thread(target=self._work, name=f"sbb-lrqc-{k}", daemon=True) for k in range(workers)]
         for thread in self._threads:
@@ -69,6 +73,7 @@ class ThreadExecutor:
                 thread.join(max(0.0, end - time.monotonic()))
         finally:
             self._blas.restore_original_limits()
+            sys.setswitchinterval(self._switch_interval)
 
     def _work(self) -> None:
         while (job := self._waiting.get()) is not None and not self._closed.is_set():
