@@ -16,6 +16,7 @@ NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT = 0.25  # of the width, from either limit
 MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
 BY_LOOPS = 0.003  # of the gap. 0.02 does worse on case162_ieee_dtc__api, and 0.0003 on case57_ieee
+COMPLETING = 5  # times that, if closing the switch completes a loop at once. At 1, case30_as__sad may not close
 
 
 class Split(NamedTuple):
@@ -74,7 +75,8 @@ def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCost
     """
     places = box.axes.index(SETTING, among)
     by_error = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
-    score = (gains[:, among].clip(max=1) + BY_LOOPS * by_error / by_error.max()).prod(axis=0)
+    weight = BY_LOOPS * np.where(np.isin(among, layout.propagation.stage(box).loop_switches), COMPLETING, 1)
+    score = (gains[:, among].clip(max=1) + weight * by_error / by_error.max()).prod(axis=0)
     return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
 
 

@@ -27,7 +27,7 @@ from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RelaxationOptions
 from sbb_lrqc.relaxations.region import Region
 from sbb_lrqc.relaxations.relaxation import Relaxation
-from tests.cases import featured_case, small_case
+from tests.cases import featured_case, small_case, triangle
 from tests.checker.test_lagrangian import monomials
 from tests.controls import controlled, switches, units
 from tests.relaxations.test_relaxations import box_around, lifted, place, violations
@@ -221,3 +221,9 @@ def test_true_points_meet_the_checkers_constraints_and_terms_at_every_stage(seed
         slopes = rng.normal(size=(*x.shape[:2], 300)) * rng.choice([0, 1, 30], (len(x), 1, 300))
         terms = Terms(grid, np.array([box.lower, box.upper]), np.arange(len(z)), np.array(True))
         assert (terms.least("switch", list(map(Ball.of, slopes))) <= (slopes * x).sum(axis=0) + 1e-9).all()
+
+
+def test_a_switch_completes_a_loop_once_the_others_on_it_are_closed():
+    layout = Layout.of(controlled(sbb_lrqc.load(triangle()), *switches(0, 1, 2)), RelaxationOptions())
+    assert not len(replace(layout.stage, first=np.array([1, 0, 0])).loop_switches)
+    assert replace(layout.stage, first=np.array([1, 0, 1])).loop_switches.tolist() == [1]

@@ -27,6 +27,7 @@ from sbb_lrqc.network.point import OperatingPoint
 from sbb_lrqc.network.settings import with_settings, without_output
 from sbb_lrqc.network.stages.frame import MARGIN, Frame
 from sbb_lrqc.network.stages.ties import Term, Ties, Variable
+from sbb_lrqc.network.topology import island_labels
 
 
 class Switches(NamedTuple):
@@ -116,6 +117,13 @@ class Stage:
         control = self.undecided(Kind.SWITCH)
         first = len(self.frame.network.generators) + 2 * len(self.linked) + len(self.shunt_generators)
         return Switches(control, self._branches.where(self._elements(Kind.SWITCH)), first + np.arange(2 * len(control)))
+
+    @property
+    def loop_switches(self) -> Ints:
+        """The undecided ones whose ends are joined already."""
+        control, branches, _ = self.switches
+        island = island_labels(len(self.in_use), *self.joined)
+        return control[island[branches.source] == island[branches.target]]
 
     @cached_property
     def shunt_generators(self) -> Ints:
