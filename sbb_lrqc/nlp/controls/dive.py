@@ -52,8 +52,8 @@ def dive(network: Network, known: Candidate, plan: Plan, cutoff: float, budget: 
     """A point below the cutoff, if it finds one. The search is depth first, with the cheaper setting first."""
     settings = settings_of(known).copy()
     settings[plan.switches] = 1.0
-    plain, closed = at_settings(network, settings), with_settings(network, settings).closed
-    shared = (np.cumsum(closed) - 1)[network.controls.element[plan.switches]]
+    plain, in_service = at_settings(network, settings), with_settings(network, settings).closed
+    shared = (np.cumsum(in_service) - 1)[network.controls.element[plan.switches]]
     problem = shared_problem(plain, shared, known.point, plan.strictness)
     columns = len(problem.linear) - len(shared) + np.arange(len(shared))
     too_dear = cutoff - plain.polynomials.constant.sum()  # which Ipopt's objective leaves out
