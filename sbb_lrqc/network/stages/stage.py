@@ -109,7 +109,7 @@ class Stage:
     @cached_property
     def joined(self) -> Ints:
         """Two rows: the buses of its branches and of its links."""
-        branches, outer = self.network.branches, self.frame.network.branches.source[self.linked]
+        branches, outer = self._branches.where(self._closed), self.frame.network.branches.source[self.linked]
         return np.array([np.r_[branches.source, outer], np.r_[branches.target, self.frame.inner_bus(self.linked)]])
 
     @cached_property
