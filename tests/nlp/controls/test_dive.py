@@ -2,7 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import sbb_lrqc
 from sbb_lrqc.budget import Budget
@@ -18,7 +17,7 @@ from sbb_lrqc.nlp.solve import first_point
 from sbb_lrqc.nlp.starts import flat_start, random_start
 from tests.cases import featured_case, small_case
 from tests.controls import controlled, switches
-from tests.nlp.test_solve import differences
+from tests.nlp.controls.test_solve import assert_derivatives_match_differences
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -33,15 +32,7 @@ def test_shares_give_the_balance_of_their_settings_and_derivatives_match_differe
     x = to_vector(plain, start)
     np.testing.assert_allclose(problem.excess(np.r_[x, 1, 0, 1, 1])[balance], opened.excess(x)[balance], atol=1e-9)
 
-    def jacobian(x):
-        entries = callbacks.jacobian(x), callbacks.jacobian_structure
-        return sparse.coo_array(entries, shape=(len(kept), len(x))).toarray()
-
-    x = np.r_[x, rng.uniform(0.1, 0.9, 4)]
-    entries = callbacks.hessian(x, multipliers, 0.0), callbacks.hessian_structure
-    hessian = sparse.coo_array(entries, shape=(len(x), len(x))).toarray()
-    np.testing.assert_allclose(jacobian(x), differences(callbacks.constraints, x), atol=1e-5)
-    np.testing.assert_allclose(hessian, np.tril(differences(lambda x: multipliers @ jacobian(x), x)), atol=1e-4)
+    assert_derivatives_match_differences(callbacks, np.r_[x, rng.uniform(0.1, 0.9, 4)], multipliers)
 
 
 def test_ipopt_goes_on_from_an_iterate_with_its_multipliers():

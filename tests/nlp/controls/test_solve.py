@@ -36,6 +36,17 @@ def chain(far_load=10 + 2j, far_pmax=50):
     return load(small_case([0, 40 + 5j, far_load], gens, [(1, 2, LINE, {}), (2, 3, LINE, {})]))
 
 
+def assert_derivatives_match_differences(callbacks, x, multipliers):
+    def jacobian(x):
+        entries = callbacks.jacobian(x), callbacks.jacobian_structure
+        return sparse.coo_array(entries, shape=(len(multipliers), len(x))).toarray()
+
+    entries = callbacks.hessian(x, multipliers, 0.0), callbacks.hessian_structure
+    hessian = sparse.coo_array(entries, shape=(len(x), len(x))).toarray()
+    np.testing.assert_allclose(jacobian(x), differences(callbacks.constraints, x), atol=1e-5)
+    np.testing.assert_allclose(hessian, np.tril(differences(lambda x: multipliers @ jacobian(x), x)), atol=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_rows_are_those_of_the_settings_and_derivatives_match_differences(seed):
     network, rng = regulated(seed), np.random.default_rng(seed)
@@ -50,14 +61,7 @@ def test_rows_are_those_of_the_settings_and_derivatives_match_differences(seed):
     held = Callbacks(ac_problem(at_settings(network, settings), start), Budget(), kept)
     np.testing.assert_allclose(callbacks.constraints(x), held.constraints(x[: -len(free)]), atol=1e-10)
 
-    def jacobian(x):
-        entries = callbacks.jacobian(x), callbacks.jacobian_structure
-        return sparse.coo_array(entries, shape=(len(kept), len(x))).toarray()
-
-    entries = callbacks.hessian(x, multipliers, 0.0), callbacks.hessian_structure
-    hessian = sparse.coo_array(entries, shape=(len(x), len(x))).toarray()
-    np.testing.assert_allclose(jacobian(x), differences(callbacks.constraints, x), atol=1e-5)
-    np.testing.assert_allclose(hessian, np.tril(differences(lambda x: multipliers @ jacobian(x), x)), atol=1e-4)
+    assert_derivatives_match_differences(callbacks, x, multipliers)
 
 
 @pytest.mark.parametrize("seed", range(3))
