@@ -36,7 +36,7 @@ class Executor(Protocol):
 
     @property
     def processes(self) -> int:
-        """That those tasks run in. Each has one Ipopt, whose linear solver is not thread-safe."""
+        """How many processes the workers are in. Each has one Ipopt, whose linear solver is not thread-safe."""
 
     def now(self) -> float:
         """A monotonic clock in seconds. A simulated executor supplies its own."""

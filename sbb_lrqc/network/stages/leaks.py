@@ -63,7 +63,7 @@ def leaks_of(stage: Stage) -> Leaks:
 
 
 def _ratios(stage: Stage, links: Ints) -> Discs:
-    """Round each conj(n) = e^{j shift} / tap. The farthest points of such a sector are among its corners."""
+    """A disc that holds each conj(n) = e^{j shift} / tap. The farthest points of that sector are its corners."""
     at = stage.frame.regulated.searchsorted(links)
     taps, shifts = (stage.frame.ranges(kind, stage.settings)[:, at] for kind in (Kind.TAP, Kind.SHIFT))
     size, half_range = (1 / taps).mean(axis=0), np.minimum((shifts[1] - shifts[0]) / 2, np.pi)
@@ -73,7 +73,7 @@ def _ratios(stage: Stage, links: Ints) -> Discs:
 
 @np.errstate(all="ignore")
 def _admittances(stage: Stage, without: Ints) -> Discs:
-    """Round each bus's y = conj(demand − output) / w + jb, which is linear in each of P, Q, 1 / w and b."""
+    """A disc that holds each bus's y = conj(demand − output) / w + jb, which is linear in P, Q, 1 / w and b."""
     buses, generators, shunts = stage.network.buses, stage.network.generators, stage.undecided(Kind.SHUNT)
     generators = generators.where(~np.isin(np.arange(len(generators)), without))
     limits = np.array([[generators.pmin, generators.pmax], [generators.qmin, generators.qmax]])
