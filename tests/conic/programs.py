@@ -51,3 +51,20 @@ def random_program(seed, kind="feasible"):
     error = np.full(len(offset), 1e-12)
     program = Program(sparse.csr_array(matrix), offset, error, runs, x - room[0], x + room[1], imposed, imposed)
     return program, Objective(cost), optimum
+
+
+def mixtures(seed, hulls=12):
+    """A chain of points, each a mixture of its own vertices, and near to the next. Weights come before the points."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(2, 12, hulls)  # some have fewer weights than equations
+    vertices = [rng.normal(size=(2, size)) for size in sizes]
+    totals = sparse.block_diag([np.ones((1, size)) for size in sizes])
+    means = sparse.block_diag([each - each.mean(axis=1, keepdims=True) for each in vertices])
+    steps = sparse.kron(np.diff(np.eye(hulls), axis=0), [[0, 0], [1, 0], [0, 1]])
+    matrix = sparse.block_array([[totals, None], [means, -sparse.eye_array(2 * hulls)], [None, steps]], format="csr")
+    matrix.eliminate_zeros()
+    offset = np.r_[-np.ones(hulls), np.zeros(2 * hulls), np.tile([0.3, 0, 0], hulls - 1)]
+    runs = Cones("means", Kind.ZERO, 1, 3 * hulls), Cones("steps", Kind.SECOND_ORDER, 3, hulls - 1)
+    is_weight = np.arange(matrix.shape[1]) < sizes.sum()
+    lower, upper = np.where(is_weight, 0.0, -9.0), np.where(is_weight, 1.0, 9.0)
+    return Program(matrix, offset, np.full(len(offset), 1e-12), runs, lower, upper, is_weight, np.zeros_like(is_weight))

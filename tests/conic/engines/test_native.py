@@ -20,7 +20,7 @@ from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import RELAXATIONS, RelaxationOptions
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from tests.cases import random_network
-from tests.conic.programs import random_program
+from tests.conic.programs import mixtures, random_program
 
 ALONE = Goal(10.0, 1e-6, retry=False)  # without Clarabel's help
 
@@ -59,6 +59,21 @@ def test_many_objectives_at_once_get_the_bounds_of_each_alone():
         together = NativeEngine(program).minimise_each(objectives, [ALONE] * 19, Budget())
         alone = [bound(NativeEngine, program, objective) for objective in objectives]
         assert [answer.bound for answer in together] == pytest.approx(alone, abs=1e-4), seed
+
+
+@pytest.mark.usefixtures("each_instruction_set")
+@pytest.mark.parametrize("together", [1, 11])
+def test_priced_weights_of_hulls_end_at_a_feasible_optimum(together):
+    for seed in range(6):
+        program = mixtures(seed)
+        objectives = list(map(Objective, np.random.default_rng(seed).normal(size=(together, len(program.lower)))))
+        answers = NativeEngine(program).minimise_each(objectives, [ALONE] * together, Budget())
+        for objective, answer in zip(objectives, answers, strict=True):
+            assert answer.bound == pytest.approx(bound(ClarabelEngine, program, objective), abs=1e-4), seed
+            assert answer.estimate == pytest.approx(answer.bound, abs=1e-5), seed
+            rows, equations = program.matrix @ answer.x + program.offset, program.cones[0].count
+            assert abs(rows[:equations]).max() < 1e-5 and (answer.x >= program.lower).all(), seed
+            assert np.linalg.norm(rows[equations:].reshape(-1, 3)[:, 1:], axis=1).max() < 0.3 + 1e-5, seed
 
 
 def interior(program):

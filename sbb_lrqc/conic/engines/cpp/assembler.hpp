@@ -27,11 +27,14 @@ public:
         slots_ = slots;
     }
 
+    // The next entry of a block's lower triangle, by rows.
+    void add_entry(Real value) { entries_[*slots_++] += value; }
+
     void add_row(int row, Real scaling) {
         const Sparse& g = program_.matrix;
         for (int a = g.starts[row]; a < g.starts[row + 1]; ++a) {
             const Real left = scaling * g.values[a];
-            for (int b = g.starts[row]; b <= a; ++b) entries_[*slots_++] += left * g.values[b];
+            for (int b = g.starts[row]; b <= a; ++b) add_entry(left * g.values[b]);
         }
     }
 

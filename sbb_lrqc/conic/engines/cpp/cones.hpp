@@ -21,6 +21,7 @@ public:
           point_(point),
           primal_(primal),
           first_(program.equations),
+          first_hermitian_(program.hermitian.empty() ? program.first_inequality : program.hermitian.front().row),
           end_(program.first_inequality),
           second_order_(program),
           hermitian_(program),
@@ -30,7 +31,7 @@ public:
           dz_(end_) {}
 
     // sᵀz / μ on the central path.
-    [[nodiscard]] double degree() const { return second_order_.degree() + hermitian_.degree() + nonnegative_.degree(); }
+    [[nodiscard]] int degree() const { return second_order_.degree() + hermitian_.degree() + nonnegative_.degree(); }
 
     // Writes e into a vector of zeros.
     void identity(std::vector<double>& v) {
@@ -47,19 +48,19 @@ public:
         nonnegative_.linearise(assembler, right);
     }
 
-    // Follows the predictor's dx, for steps of up to 1.
-    Steps<Real> predict(const Vector& dx, Gap<Real>& gap) {
-        dz_ = base_;
-        follow(dx, dz_);
+    // Follows the predictor's dx, for steps of up to 1. The rest of `d` keeps what the corrector needs.
+    Steps<Real> predict(Gap<Real>& gap, Point<Real>& d) {
+        std::copy(base_.begin() + first_, base_.end(), dz_.begin() + first_);
+        follow(d.x, dz_);
         for (int i = first_; i < end_; ++i) gap.add(point_.s[i], point_.z[i], ds_[i] += primal_[i], dz_[i]);
-        return shortened(nonnegative_.predict(dx, constant<Real>(1.0), gap), ds_, dz_);
+        return shortened(nonnegative_.predict(constant<Real>(1.0), gap, d), ds_, dz_);
     }
 
-    // Adds to the corrector's right side.
-    void aim(Correction<Real> c, Vector& right) {
+    // Adds to the corrector's right side, which is in `d.x`.
+    void aim(Correction<Real> c, Point<Real>& d) {
         each_curved([&](auto& cones) { cones.add_correction(c.mu, c.weight, ds_.data(), dz_.data(), base_.data()); });
-        for (int i = first_; i < end_; ++i) add_row(g_, i, base_[i], right);
-        nonnegative_.aim(c, right);
+        for (int i = first_; i < end_; ++i) add_row(g_, i, base_[i], d.x);
+        nonnegative_.aim(c, d);
     }
 
     // Gives the corrector `d` the ds and dz of its dx, for steps of up to `most`.
@@ -75,6 +76,14 @@ public:
         follow(dx, d.z);
         for (int i = first_; i < end_; ++i) d.s[i] += ds_[i];
         return shortened(nonnegative_.refine(dx, most, d), d.s, d.z);
+    }
+
+    // Turns `dv` into v + step · dv, the weights' rows too. Each cone but a Hermitian one stops short where it would
+    // keep less than the share `kept` of its way to the boundary.
+    void move(const Vector& v, Real step, Real kept, Vector& dv) const {
+        second_order_.move(v.data(), step, kept, dv.data());
+        for (int i = first_hermitian_; i < end_; ++i) dv[i] = v[i] + (step * dv[i]);
+        for (int i = end_; i < length(v); ++i) dv[i] = max(v[i] + (step * dv[i]), kept * v[i]);
     }
 
 private:
@@ -106,7 +115,7 @@ private:
     const Sparse& g_;
     const Point<Real>& point_;
     const Vector& primal_;
-    int first_, end_;  // the rows of the curved cones
+    int first_, first_hermitian_, end_;  // the rows of the curved cones
     SecondOrder<Real> second_order_;
     Hermitian<Real> hermitian_;
     Nonnegative<Real> nonnegative_;

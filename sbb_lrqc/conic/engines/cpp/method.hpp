@@ -2,6 +2,9 @@
 //
 // The primal is  min cᵀx  with G x + h = s in the cones.  The dual is  max −hᵀz  with Gᵀz = c and z in the cones.
 // Iterates stay inside the cones, and meet the equations only in the limit.
+//
+// On a large network, some cone or other cuts every step short. So a **bold** step goes on past the first boundary, and
+// the cones that it would leave are clipped. Later steps remove the residuals which that brings.
 #pragma once
 
 #include <vector>
@@ -19,18 +22,27 @@ template <class Real> struct Measures {
     Real error;          // how far the bound may be from the optimum
 };
 
+// How each lane is to step. A flag is 0 or 1.
+template <class Real> struct Manner {
+    Real least_mu{}, tolerance{};
+    Real busy{};  // an idle lane stays where it is
+    Real wary{};  // its direction is checked
+    Real bold{};  // it may overshoot
+};
+
 template <class Real> class Method {
 public:
     using Vector = std::vector<Real>;
 
-    Method(const Program& program, const Split& split)
+    Method(const Program& program, const Analysis& analysis)
         : point(program),
-          cost(program.variables()),
-          primal(program.rows()),
-          dual(program.variables()),
+          cost(program.lower.size()),
+          primal(program.first_weight),
+          dual(program.lower.size()),
           program_(program),
           cones_(program, point, primal),
-          newton_(program, split),
+          weights_(program, point, dual),
+          newton_(program, analysis),
           direction_(program),
           dy_(program.equations) {}
 
@@ -41,13 +53,20 @@ public:
 
     Cones<Real>& cones() { return cones_; }
 
+    // The point before the latest step.
+    const Point<Real>& previous() const { return direction_; }
+
     Measures<Real> measure() {
         const auto& [x, s, z] = point;
         Measures<Real> m{};
         Real size = constant<Real>(1e-300);
         Real priced{};
-        for (int i = 0; i < program_.rows(); ++i) {
-            const Real residual = primal[i] = program_.matrix.times(i, x.data()) + program_.offset[i] - s[i];
+        std::fill_n(primal.begin(), program_.equations, Real{});
+        weights_.add_product([&](int k) { return point.s[weight_row(k)]; }, primal);
+        for (int i = 0; i < program_.first_weight; ++i) {
+            const Real by_weights = i < program_.equations ? primal[i] : Real{};
+            const Real residual = primal[i] =
+                program_.matrix.times(i, x.data()) + by_weights + program_.offset[i] - s[i];
             m.infeasibility = max(m.infeasibility, abs(residual) * (i < program_.equations ? strictness(i) : 1.0));
             priced += z[i] * residual;
             m.gap += z[i] * s[i];
@@ -57,100 +76,136 @@ public:
         }
         m.ray = m.bound;
         // The box is treated exactly, in place of the bounds' own duals.
-        for (int j = 0; j < length(x); ++j) {
-            const auto [by_rows, by_bounds] = prices(j);
+        const auto add_column = [&](int j, Real value, Real by_rows, Real by_bounds) {
             dual[j] = cost[j] - by_rows - by_bounds;
             m.bound += least(j, cost[j] - by_rows);
             m.ray += least(j, -by_rows);
-            m.value += cost[j] * x[j];
+            m.value += cost[j] * value;
+        };
+        for (int j = 0; j < length(x); ++j) {
+            const auto [by_rows, by_bounds] = prices(j);
+            add_column(j, x[j], by_rows, by_bounds);
         }
+        weights_.each_price(z, [&](int k, Real price) {
+            const int row = weight_row(k);
+            add_column(weight_column(k), point.s[row], price, point.z[row]);
+            m.gap += point.s[row] * point.z[row];
+        });
         m.ray /= size;
         misfit = priced;
         m.error = abs(m.value - m.bound - misfit) + abs(misfit);
         return m;
     }
 
-    // One step, which aims at a μ no lower than `least_mu`. An idle lane has a `share` of 0, and the others of 1.
-    // Only the `wary` lanes have their direction checked. Returns the shorter of the primal and the dual step length.
-    Real step(Real least_mu, Real tolerance, Real share, Real wary) {
-        const Prediction predicted = predict();
+    // One step. Returns the shorter of the primal and the dual step length.
+    Real step(const Manner<Real>& manner) {
+        const Real one = constant<Real>(1.0);
+        const Prediction predicted = predict(manner.bold > 0 ? kBoldPredictor * one : one);
         // After a short predictor the point is far from the central path, and should stay further inside.
         const Real fraction = 0.9 + (0.09 * min(predicted.steps.primal, predicted.steps.dual));
-        Steps<Real> longest = correct(correction(predicted, least_mu), 1 / fraction);
-        const Real allowed = kInaccuracy * max(tolerance, predicted.gap / 10);
-        for (int round = 0; round < kMostRefinements && any(wary > 0) && any(wary * inaccuracy() > allowed); ++round) {
+        Steps<Real> longest = correct(correction(predicted, manner), 1 / fraction);
+        const Real allowed = kInaccuracy * max(manner.tolerance, predicted.gap / 10);
+        for (int round = 0; round < kMostRefinements && any(manner.wary > 0); ++round) {
+            find_misses();
+            if (!any(manner.wary * inaccuracy() > allowed)) break;
             longest = refine(1 / fraction);
         }
-        advance(point.x, share * fraction * longest.primal, direction_.x);
-        advance(point.s, share * fraction * longest.primal, direction_.s);
-        advance(point.z, share * fraction * longest.dual, direction_.z);
-        return fraction * min(longest.primal, longest.dual);
+        // Clipping leaves residuals, which the last few steps must remove.
+        const auto overshoots = manner.bold * predicted.gap > kLanding * manner.tolerance;
+        const Steps<Real> taken = longest.times(fraction * (overshoots ? kOvershoot * one : one));
+        move(taken.times(manner.busy), overshoots ? kLeastKept * one : Real{});
+        return min(taken.primal, taken.dual);
     }
 
-    void factorise() { newton_.factorise(cones_, direction_.x); }
+    void factorise() { newton_.factorise(cones_, weights_, direction_.x, dy_); }
 
     // cᵀ (Gᵀ M G)⁻¹ c, within the equations and as of `factorise`.
     Real spread() {
-        direction_.x = cost;
+        const auto of_weight = [&](int k) { return cost[weight_column(k)]; };
+        std::copy_n(cost.begin(), program_.variables(), direction_.x.begin());
         std::ranges::fill(dy_, Real{});
+        weights_.eliminate(of_weight, dy_);
         newton_.solve(direction_.x, dy_);
-        return dot(cost.data(), direction_.x.data(), length(cost));
+        Real sum = dot(cost.data(), direction_.x.data(), program_.variables());
+        weights_.each_price(
+            dy_, [&](int k, Real price) { sum += of_weight(k) * weights_.inverse(k) * (of_weight(k) - price); });
+        return sum;
     }
 
 private:
     static constexpr double kInaccuracy = 0.1;  // of the tolerance, from which a direction is refined
     static constexpr int kMostRefinements = 2;
 
+    // A bold step goes this many times as far as the first boundary, and its predictor counts as this much longer.
+    static constexpr double kOvershoot = 5, kBoldPredictor = 2;
+    static constexpr double kLeastKept = 0.2;  // of each cone's distance from its boundary, in such a step
+    static constexpr double kLanding = 3;      // tolerances: a smaller gap ends the overshooting
+    static constexpr double kLastGap = 0.6;    // of the tolerance. Below it, a bold solve cannot shed its residuals
+
     struct Prediction {
         Steps<Real> steps;
         Real gap, left;  // sᵀz now, and the fraction of it that those steps would leave
     };
 
-    // The Newton direction straight for the optimum.
-    Prediction predict() {
+    // The Newton direction straight for the optimum, whose steps count as `stretch` times as long.
+    Prediction predict(Real stretch) {
         start();
         factorise();
         newton_.solve(direction_.x, dy_);
         Gap<Real> gap{.now = constant<Real>(1e-300)};
-        const Steps<Real> steps = cones_.predict(direction_.x, gap);
+        const Steps<Real> of_weights = weights_.predict(dy_, constant<Real>(1.0), gap, direction_);
+        const Steps<Real> steps = cones_.predict(gap, direction_).within(of_weights).times(stretch);
         return {steps, gap.now, min(gap.after(steps) / gap.now, constant<Real>(1.0))};
     }
 
     // The less the predictor achieves, the more the corrector centres, and the less it trusts the second-order term.
-    Correction<Real> correction(const Prediction& p, Real least_mu) const {
+    Correction<Real> correction(const Prediction& p, const Manner<Real>& manner) const {
         const auto [primal_step, dual_step] = p.steps;
         const Real sigma = max(p.left * p.left, 0.1 * (1 - min(primal_step, dual_step)));
         // The gap may not fall below the price of the residual that will be left. So in an empty program z grows to a
         // ray.
         const Real unmet = (1 - primal_step) * -misfit;
-        const Real mu = max(max(sigma * p.gap, unmet) / std::max(cones_.degree(), 1.0), least_mu);
+        const Real least_gap = max(unmet, manner.bold * kLastGap * manner.tolerance);
+        const double degree = std::max(cones_.degree() + (kWeightBarrier * program_.weights()), 1.0);
+        const Real mu = max(max(sigma * p.gap, least_gap) / degree, manner.least_mu);
         return {mu, min(6 * primal_step * dual_step, constant<Real>(1.0))};
     }
 
     // Finds the direction, and the longest steps along it of up to `most`.
     Steps<Real> correct(Correction<Real> correction, Real most) {
         start();
-        cones_.aim(correction, direction_.x);
+        cones_.aim(correction, direction_);
+        weights_.aim(correction, dy_, direction_);
         newton_.solve(direction_.x, dy_);
         for (int i = 0; i < program_.equations; ++i) direction_.z[i] = -dy_[i];
-        return cones_.correct(correction, most, direction_);
+        return cones_.correct(correction, most, direction_).within(weights_.correct(dy_, most, direction_));
     }
 
-    // A round of iterative refinement, towards A dx = −primal and Gᵀ dz = dual.
+    // A round of iterative refinement, towards A dx = −primal and Gᵀ dz = dual. It starts from `find_misses`.
     Steps<Real> refine(Real most) {
         Point<Real>& d = direction_;
-        dx_.resize(program_.variables());
-        for (int j = 0; j < length(dx_); ++j) dx_[j] = program_.transposed.times(j, d.z.data()) - dual[j];
-        for (int i = 0; i < length(dy_); ++i) dy_[i] = -primal[i] - program_.matrix.times(i, d.x.data());
+        weights_.eliminate([&](int k) { return dx_[weight_column(k)]; }, dy_);
         newton_.solve(dx_, dy_);
-        for (int j = 0; j < length(dx_); ++j) d.x[j] += dx_[j];
+        for (int j = 0; j < length(d.x); ++j) d.x[j] += dx_[j];
         for (int i = 0; i < length(dy_); ++i) d.z[i] -= dy_[i];
-        return cones_.refine(dx_, most, d);
+        return cones_.refine(dx_, most, d).within(weights_.refine(dx_, dy_, most, d));
+    }
+
+    // What the direction misses those two equations by, as the right side of a Newton system.
+    void find_misses() {
+        const Point<Real>& d = direction_;
+        dx_.resize(dual.size());
+        for (int j = 0; j < length(d.x); ++j) dx_[j] = program_.transposed.times(j, d.z.data()) - dual[j];
+        weights_.each_price(d.z, [&](int k, Real price) {
+            dx_[weight_column(k)] = price + d.z[weight_row(k)] - dual[weight_column(k)];
+        });
+        for (int i = 0; i < length(dy_); ++i) dy_[i] = -primal[i] - program_.matrix.times(i, d.x.data());
+        weights_.add_product([&](int k) { return -d.s[weight_row(k)]; }, dy_);
     }
 
     // The Newton system's right side, without the cones' part.
     void start() {
-        for (int j = 0; j < length(dual); ++j) direction_.x[j] = -dual[j];
+        for (int j = 0; j < program_.variables(); ++j) direction_.x[j] = -dual[j];
         for (int i = 0; i < length(dy_); ++i) dy_[i] = -primal[i];
     }
 
@@ -173,30 +228,33 @@ private:
         return std::max(1.0, std::min(1e-8 * length * length, length / 10));
     }
 
+    [[nodiscard]] int weight_row(int k) const { return program_.first_weight + k; }
+    [[nodiscard]] int weight_column(int k) const { return program_.variables() + k; }
+
     [[nodiscard]] Real least(int j, Real slope) const {
         return min(slope * program_.lower[j], slope * program_.upper[j]);
     }
 
-    // What the direction's own residuals would take from the bound and add to the value.
+    // What the direction's misses would take from the bound and add to the value.
     [[nodiscard]] Real inaccuracy() const {
         Real loss{};
-        for (int j = 0; j < program_.variables(); ++j) {
-            const Real residual = dual[j] - program_.transposed.times(j, direction_.z.data());
-            loss += (residual * point.x[j]) - least(j, residual);
-        }
-        Real missed{};
-        for (int i = 0; i < program_.equations; ++i) {
-            missed += point.z[i] * (primal[i] + program_.matrix.times(i, direction_.x.data()));
-        }
-        return abs(loss) + abs(missed);
+        for (int j = 0; j < length(dx_); ++j) loss -= (dx_[j] * point.column(program_, j)) + least(j, -dx_[j]);
+        return abs(loss) + abs(dot(point.z.data(), dy_.data(), length(dy_)));
     }
 
-    static void advance(Vector& v, Real step, const Vector& dv) {
-        for (int i = 0; i < length(v); ++i) v[i] += step * dv[i];
+    // Along the direction, whose place the old point takes. Each cone keeps the share `kept` of its room.
+    void move(Steps<Real> steps, Real kept) {
+        Point<Real>& d = direction_;
+        for (int j = 0; j < length(d.x); ++j) d.x[j] = point.x[j] + (steps.primal * d.x[j]);
+        for (int i = 0; i < program_.equations; ++i) d.z[i] = point.z[i] + (steps.dual * d.z[i]);
+        cones_.move(point.s, steps.primal, kept, d.s);
+        cones_.move(point.z, steps.dual, kept, d.z);
+        std::swap(point, d);
     }
 
     const Program& program_;
     Cones<Real> cones_;
+    Weights<Real> weights_;
     Newton<Real> newton_;
     Point<Real> direction_;
     Vector dx_, dy_;  // unknowns of the Newton system, beside the direction's own x

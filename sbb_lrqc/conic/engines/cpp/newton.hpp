@@ -1,16 +1,17 @@
 // The Newton system. With M the cones' scaling, and A the rows of G that are equations, its matrix is
 //
 //     [ Gᵀ M G   Aᵀ ]
-//     [ A        0  ]
+//     [ A        C  ]
 //
-// which has one unknown for each variable and equation, however many rows the cones have.
+// which has one unknown for each variable and equation, however many rows the cones have. C is what the hulls' weights
+// leave of themselves.
 #pragma once
 
 #include <vector>
 
 #include "cones.hpp"
 #include "factor.hpp"
-#include "separable.hpp"
+#include "weights.hpp"
 
 namespace conic {
 
@@ -18,46 +19,45 @@ template <class Real> class Newton {
 public:
     using Vector = std::vector<Real>;
 
-    Newton(const Program& program, const Split& split)
-        : variables_(program.variables()),
-          split_(split),
+    Newton(const Program& program, const Analysis& analysis)
+        : program_(program),
+          analysis_(analysis),
           assembler_(program),
-          separable_(split),
-          factor_(split.rest),
-          unknowns_(split.rest.position.size()) {}
+          factor_(analysis),
+          unknowns_(analysis.position.size()) {}
 
-    // Also adds the cones' part of the predictor's right side to `right`.
-    void factorise(Cones<Real>& cones, Vector& right) {
-        const std::vector<int>& diagonal = split_.rest.diagonal_slots;
+    // Also adds to the predictor's right side, which has `x` for the variables and `y` for the equations.
+    void factorise(Cones<Real>& cones, Weights<Real>& weights, Vector& x, Vector& y) {
         Real* entries = factor_.cleared();
-        assembler_.start(entries, split_.rest.block_slots.data());
-        cones.linearise(assembler_, right);
-        for (const auto& [slot, value] : split_.equation_entries) entries[slot] += value;
-        for (int j = 0; j < variables_; ++j) entries[diagonal[j]] += (kRelative * entries[diagonal[j]]) + kAbsolute;
-        for (int node = variables_; node < length(diagonal); ++node) entries[diagonal[node]] -= kAbsolute;
-        separable_.eliminate(entries);
+        assembler_.start(entries, analysis_.block_slots.data());
+        cones.linearise(assembler_, x);
+        weights.linearise(assembler_, y);
+        const std::vector<int>& slots = analysis_.equation_slots;
+        for (int e = 0; e < length(slots); ++e) entries[slots[e]] += program_.matrix.values[e];
+        for (int node = 0; node < length(unknowns_); ++node) {
+            Real& pivot = entries[analysis_.diagonal_slots[node]];
+            pivot += node < program_.variables() ? (kRelative * pivot) + kLeastPivot : constant<Real>(-kLeastPivot);
+        }
         factor_.factorise();
     }
 
-    // The solution takes the place of the right side, which has `x` for the variables and `y` for the equations.
+    // The solution takes the place of the right side.
     void solve(Vector& x, Vector& y) {
-        const std::vector<int>& position = split_.rest.position;
-        const auto given = [&](int node) -> Real& { return node < variables_ ? x[node] : y[node - variables_]; };
-        for (const int node : split_.others) unknowns_[position[node]] = given(node);
-        separable_.forward(factor_.entries(), x.data(), unknowns_.data());
+        const int* of_x = analysis_.position.data();
+        const int* of_y = of_x + program_.variables();
+        for (int j = 0; j < program_.variables(); ++j) unknowns_[of_x[j]] = x[j];
+        for (int i = 0; i < length(y); ++i) unknowns_[of_y[i]] = y[i];
         factor_.solve(unknowns_.data());
-        separable_.backward(factor_.entries(), unknowns_.data(), x.data());
-        for (const int node : split_.others) given(node) = unknowns_[position[node]];
+        for (int j = 0; j < program_.variables(); ++j) x[j] = unknowns_[of_x[j]];
+        for (int i = 0; i < length(y); ++i) y[i] = unknowns_[of_y[i]];
     }
 
 private:
-    // Regularisation, which keeps the pivots clear of zero and of their own rounding error.
-    static constexpr double kAbsolute = 1e-10, kRelative = 1e-15;
+    static constexpr double kRelative = 1e-15;  // which keeps the pivots clear of their own rounding error
 
-    int variables_;
-    const Split& split_;
+    const Program& program_;
+    const Analysis& analysis_;
     Assembler<Real> assembler_;
-    Separable<Real> separable_;
     Factor<Real> factor_;
     Vector unknowns_;
 };

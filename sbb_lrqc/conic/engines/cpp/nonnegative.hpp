@@ -4,7 +4,7 @@
 // and works out again what it could have stored.
 #pragma once
 
-#include <numeric>
+#include <algorithm>
 #include <vector>
 
 #include "assembler.hpp"
@@ -22,12 +22,9 @@ public:
           z_(point.z),
           primal_(primal),
           first_(program.first_inequality),
-          end_(program.rows()),
-          second_order_(end_ - first_),
-          barrier_(program.barrier),
-          degree_(std::accumulate(barrier_.begin() + first_, barrier_.end(), 0.0)) {}
+          end_(program.first_weight) {}
 
-    [[nodiscard]] double degree() const { return degree_; }
+    [[nodiscard]] int degree() const { return end_ - first_; }
 
     void identity(double* v) const { std::fill(v + first_, v + end_, 1.0); }
 
@@ -39,14 +36,15 @@ public:
         }
     }
 
-    Steps<Real> predict(const Vector& dx, Real most, Gap<Real>& total) {
+    // Leaves the predictor's ds dz in `d.z`.
+    Steps<Real> predict(Real most, Gap<Real>& total, Point<Real>& d) const {
         Steps<Real> rate{1 / most, 1 / most};
         Gap<Real> gap = total;
         for (int i = first_; i < end_; ++i) {
-            const Real ds = primal_[i] + g_.times(i, dx.data());
+            const Real ds = primal_[i] + g_.times(i, d.x.data());
             const Real growth = ds / s_[i];
             const Real dz = -z_[i] * (1 + growth);
-            second_order_[i - first_] = ds * dz;
+            d.z[i] = ds * dz;
             gap.add(s_[i], z_[i], ds, dz);
             rate = {max(rate.primal, -growth), max(rate.dual, 1 + growth)};
         }
@@ -54,15 +52,15 @@ public:
         return {1 / rate.primal, 1 / rate.dual};
     }
 
-    void aim(Correction<Real> correction, Vector& right) const {
-        for (int i = first_; i < end_; ++i) add_row(g_, i, dual_change(i, correction, primal_[i]), right);
+    void aim(Correction<Real> correction, Point<Real>& d) const {
+        for (int i = first_; i < end_; ++i) add_row(g_, i, dual_change(i, correction, d.z[i], primal_[i]), d.x);
     }
 
     Steps<Real> correct(Correction<Real> correction, Real most, Point<Real>& d) const {
         Steps<Real> rate{1 / most, 1 / most};
         for (int i = first_; i < end_; ++i) {
             const Real ds = primal_[i] + g_.times(i, d.x.data());
-            const Real dz = dual_change(i, correction, ds);
+            const Real dz = dual_change(i, correction, d.z[i], ds);
             rate = {max(rate.primal, -ds / s_[i]), max(rate.dual, -dz / z_[i])};
             d.s[i] = ds;
             d.z[i] = dz;
@@ -82,17 +80,14 @@ public:
     }
 
 private:
-    Real dual_change(int i, Correction<Real> correction, Real ds) const {
-        const Real pull = (barrier_[i] * correction.mu) - (correction.weight * second_order_[i - first_]);
+    Real dual_change(int i, Correction<Real> correction, Real second_order, Real ds) const {
+        const Real pull = correction.mu - (correction.weight * second_order);
         return ((pull - (z_[i] * ds)) / s_[i]) - z_[i];
     }
 
     const Sparse& g_;
     const Vector &s_, &z_, &primal_;
     int first_, end_;
-    Vector second_order_;  // ds dz of the predictor
-    const std::vector<double>& barrier_;
-    double degree_;
 };
 
 }  // namespace conic

@@ -13,8 +13,7 @@ namespace conic {
 namespace {
 
 constexpr double kNotReady = 1e30;
-constexpr int kDense = 200;         // variables, from which an equation goes last
-constexpr int kMostEquations = 10;  // of a separable variable that goes first
+constexpr int kDense = 200;  // variables, from which an equation goes last
 
 struct Node {
     std::vector<int> members;   // itself and the nodes that it stands for; empty once it has gone
@@ -65,7 +64,7 @@ Graph::Graph(const Pattern& pattern)
         nodes_[equation].dense = length(across_[equation]) > kDense;
     }
     for (int i = 0; i < length(nodes_); ++i) nodes_[i].awaited = length(across_[i]);
-    std::vector<bool> coupled(pattern.variables);
+    std::vector<bool> coupled(nodes_.size());
     for (int block = 0; block < pattern.blocks.count(); ++block) {
         const auto variables = pattern.blocks[block];
         for (const int variable : variables) nodes_[variable].awaited = 0;
@@ -73,6 +72,7 @@ Graph::Graph(const Pattern& pattern)
         for (const int variable : variables) coupled[variable] = true;
         add_element(variables);
     }
+    coupled.resize(pattern.variables);
     eliminate_separable(coupled);
     for (int variable = 0; variable < pattern.variables; ++variable) {
         if (weight(variable) == 0) continue;
@@ -80,8 +80,8 @@ Graph::Graph(const Pattern& pattern)
     }
 }
 
-// Variables that only bounds and a few equations hold go first, in groups with the same equations. This is what makes
-// the weights of a convex hull cheap: all that remains of them is one small dense block on the hull's equations.
+// Variables that only bounds and a few equations hold go first, in groups with the same equations. All that remains
+// of a group is one small dense block on those equations.
 void Graph::eliminate_separable(const std::vector<bool>& coupled) {
     const auto separable = [&](int j) {
         return !coupled[j] && nodes_[j].awaited <= 0 && length(across_[j]) <= kMostEquations;

@@ -11,11 +11,23 @@ namespace conic {
 template <class Real> struct Point {
     explicit Point(const Program& program) : x(program.variables()), s(program.rows()), z(program.rows()) {}
     std::vector<Real> x, s, z;
+
+    // The value of a variable, or of a weight.
+    Real column(const Program& program, int j) const {
+        return j < length(x) ? x[j] : s[program.first_weight + j - length(x)];
+    }
 };
 
 // The longest primal and dual steps along a direction that stay inside the cones.
 template <class Real> struct Steps {
     Real primal, dual;
+
+    Steps within(Steps other) const { return {min(primal, other.primal), min(dual, other.dual)}; }
+
+    // But never more than the whole direction.
+    Steps times(Real factor) const {
+        return Steps{factor * primal, factor * dual}.within({constant<Real>(1.0), constant<Real>(1.0)});
+    }
 };
 
 // (s + α ds) · (z + β dz), for any steps α and β.

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <set>
 #include <stdexcept>
+#include <utility>
 
 namespace conic {
 namespace {
@@ -10,9 +12,6 @@ namespace {
 constexpr double kFixed = 1e-12;     // a variable with a narrower range is a constant
 constexpr double kLargest = 1e100;   // so that no product of two numbers overflows
 constexpr int kLargestCone = 20000;  // rows or variables, so that its dense matrices can be indexed
-// Variables with one bound are the weights of convex hulls, and come by the dozen. At full strength their barriers
-// outweigh all else, and a solve takes two fifths more iterations.
-constexpr double kOneSidedBarrier = 0.15;
 
 void require(bool holds, const char* message) {
     if (!holds) throw std::invalid_argument(message);
@@ -65,10 +64,20 @@ template <class Visit> void each_cone(const Input& input, Kind kind, Visit visit
     }
 }
 
+Sparse columns_of(const Input& input) {
+    Sparse rows;
+    rows.starts.assign(input.starts.begin(), input.starts.end());
+    rows.items.assign(input.columns.begin(), input.columns.end());
+    rows.values.assign(input.values.begin(), input.values.end());
+    return rows.transposed(length(input.lower));
+}
+
 }  // namespace
 
 Program::Program(const Input& input) : given_rows(length(input.offset)) {
     check(input);
+    const Sparse by_columns = columns_of(input);
+    find_hulls(input, by_columns);
     choose_variables(input);
     const auto is_long = [&](int row) { return input.starts[row + 1] - input.starts[row] > kLongRow; };
 
@@ -90,9 +99,35 @@ Program::Program(const Input& input) : given_rows(length(input.offset)) {
     add_bounds(input);
 
     transposed = matrix.transposed(variables());
-    pattern.variables = variables();
     for (int row = 0; row < equations; ++row) pattern.equations.add(matrix[row]);
     for (int row = first_inequality; row < rows(); ++row) pattern.blocks.add(matrix[row]);
+    add_weights(input, by_columns);
+}
+
+// A hull is a run of such columns with the same first equation. Until `add_weights`, it has the caller's numbers.
+void Program::find_hulls(const Input& input, const Sparse& by_columns) {
+    std::vector<bool> is_equation(given_rows);
+    each_cone(input, Kind::kZero, [&](int row, int) { is_equation[row] = true; });
+    const auto may_be_weight = [&](int column) {
+        const bool one_sided = input.imposes_lower[column] && !input.imposes_upper[column];
+        const bool from_zero = input.lower[column] == 0 && input.upper[column] > kFixed;
+        const auto rows = by_columns[column];
+        return one_sided && from_zero && !rows.empty() &&
+               std::ranges::all_of(rows, [&](int i) { return is_equation[i]; });
+    };
+    is_weight_.resize(input.lower.size());
+    for (int first = 0, end = 0; first < length(is_weight_); first = std::max(end, first + 1)) {
+        std::set<int> rows;
+        for (end = first; end < length(is_weight_) && may_be_weight(end); ++end) {
+            if (by_columns[end].front() != by_columns[first].front()) break;
+            rows.insert(by_columns[end].begin(), by_columns[end].end());
+        }
+        // With fewer weights than equations, some of those would have no pivot.
+        if (rows.empty() || length(rows) > std::min(end - first, kMostEquations)) continue;
+        hulls.push_back(
+            {.first = first, .size = end - first, .equations = {rows.begin(), rows.end()}, .coefficients = {}});
+        std::fill(is_weight_.begin() + first, is_weight_.begin() + end, true);
+    }
 }
 
 void Program::choose_variables(const Input& input) {
@@ -102,9 +137,9 @@ void Program::choose_variables(const Input& input) {
         const double low = input.lower[column];
         const double high = input.upper[column];
         const bool centred = (input.imposes_lower[column] && input.imposes_upper[column]) || high - low < 1;
-        origin.push_back(centred ? (low + high) / 2 : std::clamp(0.0, low, high));
-        const bool free = used[column] && high - low > kFixed;
-        variable_.push_back(free ? variables() : -1);
+        origin.push_back(centred && !is_weight_[column] ? (low + high) / 2 : std::clamp(0.0, low, high));
+        const bool free = used[column] && high - low > kFixed && !is_weight_[column];
+        variable_.push_back(free ? pattern.variables++ : -1);
         if (!free) continue;
         given_column.push_back(column);
         lower.push_back(low - origin.back());
@@ -130,13 +165,20 @@ bool Program::add_linear(const Input& input, int row, Kind kind) {
     add_row(input, row);
     const std::span<double> entries = std::span(matrix.values).subspan(matrix.starts.back());
     const double miss = kind == Kind::kZero ? std::abs(offset.back()) : -offset.back();
-    if (entries.empty() && miss < kFixed) {
+    double square = dot(entries.data(), entries.data(), length(entries));
+    bool constant = entries.empty();
+    for (int e = input.starts[row]; e < input.starts[row + 1]; ++e) {
+        if (!is_weight_[input.columns[e]]) continue;
+        square += input.values[e] * input.values[e];
+        constant = false;
+    }
+    if (constant && miss < kFixed) {
         offset.pop_back();
         given_row.pop_back();
         row_scale.pop_back();
         return false;
     }
-    const double norm = std::sqrt(dot(entries.data(), entries.data(), length(entries)));
+    const double norm = std::sqrt(square);
     row_scale.back() = 1 / (norm > 0 ? norm : std::max(std::abs(offset.back()), kFixed));
     for (double& entry : entries) entry *= row_scale.back();
     offset.back() *= row_scale.back();
@@ -149,7 +191,8 @@ void Program::add_slack() {
     for (int e = matrix.starts.back(); e < length(matrix.items); ++e) {
         most += std::max(matrix.values[e] * lower[matrix.items[e]], matrix.values[e] * upper[matrix.items[e]]);
     }
-    matrix.push(variables(), -1.0);
+    matrix.push(pattern.variables++, -1.0);
+    given_column.push_back(-1);
     matrix.close();
     const double start = std::max(offset.back(), 0.0);
     offset.back() -= start;
@@ -183,19 +226,44 @@ Cone Program::add_cone(const Input& input, int row, int size) {
 }
 
 void Program::add_bounds(const Input& input) {
-    barrier.assign(rows(), 1.0);
     for (int j = 0; j < variables(); ++j) {
-        const bool slack = j >= length(given_column);
+        const bool slack = given_column[j] < 0;
         const bool below = slack || input.imposes_lower[given_column[j]];
         const bool above = !slack && input.imposes_upper[given_column[j]];
         const auto add = [&](double sign, double bound) {
             matrix.push(j, sign);
             matrix.close();
             offset.push_back(-sign * bound);
-            barrier.push_back(slack || (below && above) ? 1.0 : kOneSidedBarrier);
         };
         if (below) add(1.0, lower[j]);
         if (above) add(-1.0, upper[j]);
+    }
+}
+
+void Program::add_weights(const Input& input, const Sparse& by_columns) {
+    first_weight = rows();
+    std::vector<int> equation_of(given_rows);
+    for (int row = 0; row < equations; ++row) equation_of[given_row[row]] = row;
+    for (Hull& hull : hulls) {
+        const int first_column = std::exchange(hull.first, weights());
+        hull.coefficients.resize(hull.equations.size() * hull.size);
+        for (int j = 0; j < hull.size; ++j) {
+            const int column = first_column + j;
+            for (int e = by_columns.starts[column]; e < by_columns.starts[column + 1]; ++e) {
+                const int row = by_columns.items[e];
+                const auto a = std::ranges::find(hull.equations, row) - hull.equations.begin();
+                hull.coefficients[(a * hull.size) + j] = by_columns.values[e] * row_scale[equation_of[row]];
+            }
+            given_column.push_back(column);
+            lower.push_back(0.0);
+            upper.push_back(input.upper[column]);
+            offset.push_back(0.0);
+        }
+        for (int& equation : hull.equations) {
+            equation = equation_of[equation];
+            pattern.blocks.items.push_back(variables() + equation);
+        }
+        pattern.blocks.close();
     }
 }
 

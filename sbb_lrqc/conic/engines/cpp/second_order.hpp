@@ -80,21 +80,33 @@ public:
         }
     }
 
-    // 1 / step is the larger root of the determinant of v / step + dv.
-    Real longest_step(const Real* all_v, const Real* all_dv, Real step) const {
-        Real rate = 1 / step;
+    Real longest_step(const Real* v, const Real* dv, Real step) const {
+        for (const Cone& cone : cones_) step = within(cone, v, dv, step);
+        return step;
+    }
+
+    void move(const Real* v, Real step, Real kept, Real* dv) const {
+        const bool clips = any(kept > 0);
+        const Real reach = step / (1 - kept);
         for (const Cone& cone : cones_) {
-            const Real* v = all_v + cone.row;
-            const Real* dv = all_dv + cone.row;
-            const Real a = hyperbolic(v, v, cone.size);
-            const Real b = hyperbolic(v, dv, cone.size);
-            const Real c = hyperbolic(dv, dv, cone.size);
-            rate = max(rate, (sqrt(max((b * b) - (a * c), Real{})) - b) / a);
+            const Real own = clips ? (1 - kept) * within(cone, v, dv, reach) : step;
+            for (int i = cone.row; i < cone.row + cone.size; ++i) dv[i] = v[i] + (own * dv[i]);
         }
-        return 1 / rate;
     }
 
 private:
+    // The step, or the shorter one to the boundary. Its inverse is the larger root of the determinant of v / step + dv.
+    static Real within(const Cone& cone, const Real* all_v, const Real* all_dv, Real step) {
+        const Real* v = all_v + cone.row;
+        const Real* dv = all_dv + cone.row;
+        const Real a = hyperbolic(v, v, cone.size);
+        const Real b = hyperbolic(v, dv, cone.size);
+        const Real c = hyperbolic(dv, dv, cone.size);
+        const Real root = sqrt(max((b * b) - (a * c), Real{})) - b;
+        const auto blocks = root * step > a;
+        return any(blocks) ? (blocks ? a / root : step) : step;
+    }
+
     // aᵀ J b.
     static Real hyperbolic(const Real* a, const Real* b, int n) {
         Real sum = a[0] * b[0];
