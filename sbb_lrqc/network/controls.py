@@ -45,7 +45,7 @@ class Controls(Table):
         return self.count > 0
 
     def of_kind(self, *kinds: Kind) -> Ints:
-        return np.flatnonzero(np.isin(self.kind, kinds))
+        return np.flatnonzero((self.kind == np.array(kinds)[:, None]).any(axis=0))
 
     def nearest(self, settings: Floats) -> Floats:
         """Each setting moved to the nearest value that is allowed."""

@@ -22,8 +22,11 @@ class Propagation:
     def settled(self, box: Box) -> Box:
         """The box without the choices that it rules out, and with the limits that the others imply."""
         before = None
-        while len(self.frame.controls) and box != before and not box.empty:
-            before, box = box, self._narrowed(box)
+        while len(self.frame.controls) and not box.empty:
+            left = self._choices_left(box)
+            if before is not None and (left == before).all():
+                break
+            before, box = left, self._narrowed(box, left)
         return box
 
     def stage(self, box: Box) -> Stage:
@@ -31,32 +34,34 @@ class Propagation:
         first, last = box[SETTING]
         return Stage(self.frame, first.astype(int), last.astype(int))
 
-    def _narrowed(self, box: Box) -> Box:
-        controls, (coordinate, lower, upper) = self.frame.controls, self._implied
-        place = np.arange(controls.choices.shape[1])
-        left = (box[SETTING].lower[:, None] <= place) & (place <= box[SETTING].upper[:, None])
-        left &= (lower <= box.upper[coordinate, None]) & (box.lower[coordinate, None] <= upper)
-        left = self._within_max_changes(left)
-        if not left.any(axis=1).all():
+    def _choices_left(self, box: Box) -> Bools:
+        """A row for each place among the choices, and a column for each control."""
+        (coordinate, lower, upper), (first, last) = self._implied, box[SETTING]
+        place = np.arange(len(lower))[:, None]
+        left = (first <= place) & (place <= last) & (lower <= box.upper[coordinate]) & (box.lower[coordinate] <= upper)
+        return self._within_max_changes(left)
+
+    def _narrowed(self, box: Box, left: Bools) -> Box:
+        if not left.any(axis=0).all():
             return box.emptied()
-        first, last = left.argmax(axis=1), place[-1] - left[:, ::-1].argmax(axis=1)
-        box = box.narrowed(self.axes.index(SETTING, np.arange(len(controls))), first, last)
-        return box.narrowed(
-            coordinate, lower.min(axis=1, where=left, initial=np.inf), upper.max(axis=1, where=left, initial=-np.inf)
-        )
+        (coordinate, lower, upper), place = self._implied, np.arange(len(left))[:, None]
+        box = box.narrowed(self.axes.index(SETTING, np.arange(len(coordinate))), *_hull(place, place, left))
+        return box.narrowed(coordinate, *_hull(lower, upper, left))
 
     def _within_max_changes(self, left: Bools) -> Bools:
         """Once the most controls have surely changed, the others must stay as they are given."""
         controls, most = self.frame.controls, self.frame.network.max_changes
-        unchanged = left & ((controls.choices == controls.given[:, None]) | ~controls.discrete[:, None])
-        changed = ~unchanged.any(axis=1)
-        if most is None or changed.sum() < most:
+        if most is None:
             return left
-        return np.where(changed[:, None], left, unchanged) & (changed.sum() == most)
+        unchanged = left & ((controls.given == controls.choices.T) | ~controls.discrete)
+        changed = ~unchanged.any(axis=0)
+        if changed.sum() < most:
+            return left
+        return np.where(changed, left, unchanged) & (changed.sum() == most)
 
     @cached_property
     def _implied(self) -> tuple[Ints, Floats, Floats]:
-        """For each control, a coordinate, and the range of it that each choice implies.
+        """For each control, a coordinate, and the range of it that each choice implies, with a row for each place.
 
         A continuous control has one choice, which is its whole range.
         """
@@ -84,7 +89,7 @@ class Propagation:
             at, limits = at[known], limits[:, known, None]
             coordinate[at] = self.axes.index(THETA, pair[known])
             lower[at], upper[at] = np.where(least[at] == 1, limits, [[[-np.inf]], [[np.inf]]])
-        return coordinate, lower, upper
+        return coordinate, lower.T.copy(), upper.T.copy()
 
     def _links(self, kind: Kind) -> tuple[Ints, Ints]:
         """The controls of a kind whose links are among the pairs, and those pairs."""
@@ -98,3 +103,8 @@ class Propagation:
         """−1 where there is none that points this way."""
         place = {ends: k for k, ends in enumerate(zip(*self.pairs.tolist(), strict=True))}
         return np.array([place.get(ends, -1) for ends in zip(source.tolist(), target.tolist(), strict=True)], dtype=int)
+
+
+def _hull(lower: Floats | Ints, upper: Floats | Ints, left: Bools) -> tuple[Floats, Floats]:
+    """For each control, of the ranges of its choices that are left."""
+    return np.where(left, lower, np.inf).min(axis=0), np.where(left, upper, -np.inf).max(axis=0)
