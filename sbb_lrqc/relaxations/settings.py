@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats
+from sbb_lrqc.arrays import Floats, Ints
 from sbb_lrqc.network.controls import Kind
 from sbb_lrqc.network.coordinates import RATIO, THETA
 from sbb_lrqc.relaxations.lifted import Lifted
@@ -13,13 +13,14 @@ from sbb_lrqc.relaxations.lifted import Lifted
 class RelaxedSettings(NamedTuple):
     values: Floats
     errors: Floats  # about the power, per unit, by which each misses its nearest choice
+    islands: Ints  # as `Stage.switch_islands`
 
 
 def relaxed_settings(m: Lifted, x: Floats) -> RelaxedSettings:
     stage = m.region.stage
     frame, controls = stage.frame, stage.frame.controls
     if not len(controls):
-        return RelaxedSettings(np.zeros(0), np.zeros(0))
+        return RelaxedSettings(np.zeros(0), np.zeros(0), np.zeros((2, 0), dtype=int))
     values, power = stage.settings[0].copy(), np.zeros(len(controls))  # the power that a unit of each setting moves
     branches, position = frame.network.branches, m.position(x)
 
@@ -43,7 +44,7 @@ def relaxed_settings(m: Lifted, x: Floats) -> RelaxedSettings:
     values = np.clip(values, *stage.settings)
     errors = abs(values - controls.nearest(values)) * power
     errors[stage.switches.control] = _switch_errors(m, x)
-    return RelaxedSettings(values, errors)
+    return RelaxedSettings(values, errors, stage.switch_islands)
 
 
 def _switch_errors(m: Lifted, x: Floats) -> Floats:

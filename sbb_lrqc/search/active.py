@@ -20,6 +20,7 @@ from sbb_lrqc.search.tree import Node, Tree
 
 Started = TypeVar("Started", bound=NodeTask)
 Handler = Callable[[Any, Any], None]  # of a task and its result
+WAIT = None  # what a node's step yields while it has no task to give
 
 
 class ActiveNode:
@@ -27,7 +28,7 @@ class ActiveNode:
         self.problem, self.tree, self.stored = problem, tree, stored
         self.bound = stored.bound
         self._keep(stored.box(problem.box))
-        self._decided = self._count_decided()
+        self._decided_at_first = self._decided
         self.running: dict[NodeTask, Handler] = {}
         self.crashed = False  # whether a relaxation was lost
         self._unmeasured = stored.split >= 0  # the gain of the split that made it
@@ -48,7 +49,7 @@ class ActiveNode:
     @property
     def restaged(self) -> bool:
         """Whether a control has been decided since it began, so that its relaxations are of another network now."""
-        return self._count_decided() > self._decided
+        return self._decided > self._decided_at_first
 
     def snapshot(self) -> Node:
         return Node.of(self.box, self.bound, self.stored.depth)
@@ -99,11 +100,9 @@ class ActiveNode:
 
     def _keep(self, box: Box) -> None:
         self.box = self.problem.layout.propagation.settled(box)
+        self._decided = int(np.count_nonzero(self.box[SETTING].width == 0))
         if self.box.empty:
             self.bound = math.inf
-
-    def _count_decided(self) -> int:
-        return int(np.count_nonzero(self.box[SETTING].width == 0))
 
     def _raise_bound(self, bound: float) -> None:
         before, gap = self.bound, self.gap

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sbb_lrqc.arrays import Floats, Ints
+from sbb_lrqc.arrays import Floats
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.coordinates import SETTING, VM
 from sbb_lrqc.relaxations.layout import Layout
@@ -15,13 +15,18 @@ from sbb_lrqc.tightening.ranking import room, shares
 NARROWEST = 1e-5  # below this width, floating point gains nothing from a split
 CLOSEST_CUT = 0.25  # of the width, from either limit
 MOST_BY_VOLTAGE = 0.3  # of a pair's error. At 0, branching alone takes 51 nodes on case3_lmbd__api in place of 35
-BY_LOOPS = 0.003  # of the gap. 0.02 does worse on case162_ieee_dtc__api, and 0.0003 on case57_ieee
-COMPLETING = 5  # times that, if closing the switch completes a loop at once. At 1, case30_as__sad may not close
 
 
 class Split(NamedTuple):
     coordinate: int
     value: float
+
+
+class Fork(NamedTuple):
+    """One of a node's splits. The next one splits its `onward` half: 0 for the lower, and 1 for the upper."""
+
+    split: Split
+    onward: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +71,6 @@ def choose_split(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts)
     return (
         _between_choices(layout, box, relaxed, best) if box.axes.whole[best] else cut(box, relaxed, best, CLOSEST_CUT)
     )
-
-
-def choose_setting(layout: Layout, box: Box, relaxed: Relaxed, costs: PseudoCosts, among: Ints, gains: Floats) -> Split:
-    """Of these undecided controls, the one with the greatest product of its two `gains`, as shares of the gap.
-
-    Those miss what a closed branch adds by completing a loop. Its error, weighed by past gains, stands in for that.
-    """
-    places = box.axes.index(SETTING, among)
-    by_error = (relaxed.settings.errors[among] + 1e-9) * costs.expected()[places]
-    weight = BY_LOOPS * np.where(np.isin(among, layout.propagation.stage(box).loop_switches), COMPLETING, 1)
-    score = (gains[:, among].clip(max=1) + weight * by_error / by_error.max()).prod(axis=0)
-    return _between_choices(layout, box, relaxed, int(places[np.argmax(score)]))
 
 
 def _voltage_shares(layout: Layout, box: Box, errors: Floats) -> Floats:

@@ -9,31 +9,30 @@ import numpy as np
 from sbb_lrqc.arrays import Ints
 from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.network.controls import Kind
-from sbb_lrqc.network.coordinates import SETTING
-from sbb_lrqc.search.active import ActiveNode, Handler
-from sbb_lrqc.search.branching import Split, choose_setting, choose_split
+from sbb_lrqc.relaxations.settings import RelaxedSettings
+from sbb_lrqc.search.active import WAIT, ActiveNode, Handler
+from sbb_lrqc.search.branching import Fork, Split, choose_split
+from sbb_lrqc.search.deciding import Deciding, is_behind, probed
 from sbb_lrqc.search.forecast import pair_error
 from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, fall, split_gain
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
-from sbb_lrqc.search.reliability import WORTH_PROBING, SettingGains, TrySettings, dearest_settings
+from sbb_lrqc.search.reliability import SettingGains
 from sbb_lrqc.search.stalling import Rounds
 from sbb_lrqc.search.strengthening import Strengthening
 from sbb_lrqc.search.tasks import NodeTask, Probe, Relax, Relaxed, Tighten
 from sbb_lrqc.tightening.obbt import Tightened
-from sbb_lrqc.tightening.objectives import Targets
 from sbb_lrqc.tightening.ranking import Ranking
 
 LOW_RANK_COST = 8  # of a limit's solve, in those on cliques, which the engine solves together
 OUTRUN = 0.9  # of a waiting node's gap
-WAIT = None  # what a step yields while it has no task to give
 
 
 class Evaluation:
     def __init__(self, node: ActiveNode, tightening: bool, gains: SettingGains) -> None:
         self.node, self._gains = node, gains
         self.relaxed: Relaxed | None = None  # the latest working relaxation, which guides tightening
-        self.split: Split | None = None  # once it is chosen, unless the box is too small
-        self.starts: list[Iterate | None] = [None, None]  # for the halves of the split
+        self.forks: list[Fork] = []  # once they are chosen, unless the box is too small
+        self.starts: list[Iterate | None] = [None, None]  # for the halves of a single split
         inherited = node.stored.inherited
         self._ranking, self._rounds, self._probing = (
             Ranking(node.problem.layout, node.box),
@@ -43,7 +42,8 @@ class Evaluation:
         self._strengthening = Strengthening(node.problem, inherited.form if inherited else node.problem.first)
         self._stalled, self._concluded = not tightening or not node.box.pairs, False
         self._unseen_work = 0.0  # of the tightening that no relaxation has seen
-        self._batch = 0
+        self._set_aside: RelaxedSettings | None = None  # its relaxed settings, if other nodes are more urgent
+        self._batch, self._workers = 0, 1
         self._tasks = self._steps()
 
     def _steps(self) -> Generator[NodeTask | None, None, None]:
@@ -58,7 +58,7 @@ class Evaluation:
 
         # 2. While a switch or a unit is undecided, the relaxation is too loose for tightening to pay.
         if len(undecided := node.stage.undecided(Kind.SWITCH, Kind.UNIT)):
-            self.split = yield from self._branch_on_settings(undecided)
+            self.forks = yield from self._branch_on_settings(undecided)
             self._stalled = self._concluded = True
             return
 
@@ -93,12 +93,12 @@ class Evaluation:
 
         # 5. Split the range that bears most of the error.
         guiding = last if last.solved or self.relaxed is None else self.relaxed
-        self.split = choose_split(node.problem.layout, node.box, guiding, node.tree.costs)
-        self._concluded = True
+        split = choose_split(node.problem.layout, node.box, guiding, node.tree.costs)
+        self.forks, self._concluded = [Fork(split)] if split else [], True
 
-    def next_task(self, batch: int) -> NodeTask | None:
+    def next_task(self, batch: int, workers: int) -> NodeTask | None:
         """A task that tightens has `batch` limits. With 0, the node goes no further than its relaxation for now."""
-        self._batch = batch
+        self._batch, self._workers = batch, workers
         return None if self.over or self.node.restaged else next(self._tasks, None)
 
     @property
@@ -107,15 +107,24 @@ class Evaluation:
 
     @property
     def outrun(self) -> bool:
-        """Whether a waiting node has a far greater gap, so that tightening this one would not raise the lower bound."""
-        node, tree = self.node, self.node.tree
+        """Whether a waiting node has a greater gap, so that work on this one would not raise the lower bound."""
+        if self._set_aside:
+            return True
+        node = self.node
         idle = self.relaxed is not None and not node.running and not self._unseen_work and not self._stalled
-        return bool(node.stored.inherited) and idle and node.gap < OUTRUN * (tree.cutoff - tree.next_bound)
+        return bool(node.stored.inherited) and idle and node.gap < OUTRUN * node.tree.next_gap
 
-    def inheritance(self, start: Iterate | None) -> Inheritance | None:
-        """For this box or a half of it. After a stall they start afresh."""
-        working, probing = self._strengthening.working, self._probing
-        return None if self._stalled else Inheritance(working, start, probing.pace, probing.forecast)
+    @property
+    def restarts(self) -> bool:
+        """Whether a control has been decided, and no probe is still under way that may decide more."""
+        return self.node.restaged and not self.node.awaits(probed)
+
+    def inheritance(self, start: Iterate | None, roomy: bool) -> Inheritance | None:
+        """For this box or a half of it. After a stall they start afresh. Solutions are kept only if there is room."""
+        if self._stalled and not self._set_aside:
+            return None
+        start, settings = (start, self._set_aside) if roomy else (None, None)
+        return Inheritance(self._strengthening.working, start, self._probing.pace, self._probing.forecast, settings)
 
     def close(self) -> None:
         """Its steps and its handlers refer back to it, and would keep its solutions in memory."""
@@ -219,37 +228,17 @@ class Evaluation:
 
     # Switches and units
 
-    def _branch_on_settings(self, undecided: Ints) -> Generator[NodeTask | None, None, Split]:
-        """The trials and the probes are of the box that was relaxed, whose program is built already."""
-        node = self.node
-        relaxed = yield from self._solved(replace(self._strengthening.working, stars=False))
-        box, form, settings = relaxed.duals.box, relaxed.duals.form, relaxed.settings
-        while not self._batch:
+    def _branch_on_settings(self, undecided: Ints) -> Generator[NodeTask | None, None, list[Fork]]:
+        node, inherited = self.node, self.node.stored.inherited
+        box, form = node.box, replace(self._strengthening.working, stars=False)
+        settings = inherited.settings if inherited else None
+        if settings is None:
+            settings = (yield from self._solved(form)).settings
+            self._set_aside = settings if is_behind(node) else None
+        while self._set_aside or not self._batch:
             yield WAIT
-        gap = min(node.gap, abs(node.bound) + 1.0)  # there may be no incumbent yet
-
-        def tried(controls: Ints) -> TrySettings:
-            trial = TrySettings(box, form, controls, settings.values[controls], node.bound, gap)
-            return node.start(trial, then=self._gains.learn)
-
-        # Strong branching, on the controls that no node has tried, and again on a few.
-        if gap < math.inf and len(stale := self._gains.take_stale(undecided, settings.values, gap)):
-            yield tried(stale)
-        while gap < math.inf and len(untried := self._gains.take_untried(undecided)):
-            yield tried(untried)
-        while node.running:
-            yield WAIT
-        shares = self._gains.expected(settings.values) / gap
-
-        # Probing: a setting that cannot cost less than the cutoff is ruled out, and then the node starts again.
-        if not self._stalled and shares[:, undecided].max() >= WORTH_PROBING:
-            controls, side = dearest_settings(undecided, shares, settings.errors)
-            aims, accuracy = np.zeros(len(controls)), np.full(len(controls), 0.01)
-            targets = Targets(box.axes.index(SETTING, controls), side, aims, accuracy)
-            yield node.start(Tighten(box, form, targets, node.tree.cutoff), then=lambda *_: None)
-        while node.running:
-            yield WAIT
-        return choose_setting(node.problem.layout, node.box, relaxed, node.tree.costs, undecided, shares)
+        deciding = Deciding(node, box, form, settings, undecided)
+        return (yield from deciding.steps(self._gains, self._workers, probing=not self._stalled))
 
     # Splits before tightening has stalled
 
@@ -291,5 +280,5 @@ class Evaluation:
         """Unless tightening has taken one of its halves away meanwhile."""
         box = self.node.box
         if not self._concluded and box.lower[split.coordinate] < split.value < box.upper[split.coordinate]:
-            self.split, self.starts, self._concluded = split, starts, True
+            self.forks, self.starts, self._concluded = [Fork(split)], starts, True
             self._probing.forecast.count_split()

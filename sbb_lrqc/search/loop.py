@@ -8,7 +8,6 @@ from enum import Enum, auto
 from sbb_lrqc.certificate.journal import Journal
 from sbb_lrqc.conic.factored import Iterate
 from sbb_lrqc.search.active import ActiveNode
-from sbb_lrqc.search.branching import Split
 from sbb_lrqc.search.evaluation import Evaluation
 from sbb_lrqc.search.heuristics import FlatStart, Heuristics
 from sbb_lrqc.search.problem import Problem
@@ -22,7 +21,7 @@ from sbb_lrqc.workers.usage import Usage
 # Limits in one task, and in all running tasks. The more that run at once, the more are solved that did not matter.
 # The engine solves eight for the price of two, so a batch is a multiple of the smallest.
 SMALLEST_BATCH, LARGEST_BATCH, LIMITS_AT_ONCE = 8, 48, 64
-MOST_KEPT_STARTS = 8e6  # open nodes times buses, up to which they keep a low-rank start: about a gigabyte
+MOST_KEPT_STARTS = 8e6  # open nodes times buses, up to which they keep a solution: about a gigabyte
 
 
 class Ending(Enum):
@@ -135,8 +134,9 @@ class Search:
         self._active.sort(key=lambda each: each.node.bound)
         if all(each.node.running for each in self._active):
             self._activate()
+        batch = self._batch()
         for evaluation in sorted(self._active, key=lambda each: len(each.node.running)):
-            task = evaluation.next_task(self._batch())
+            task = evaluation.next_task(batch, self._executor.capacity)
             if task is not None:
                 return task, evaluation
         return None, None
@@ -175,7 +175,7 @@ class Search:
 
     def _settle(self) -> bool:
         """Prune, split or set aside each node that is over, and let the outrun wait. Says if there were any."""
-        ended = [each for each in self._active if each.over or each.outrun or each.node.restaged]
+        ended = [each for each in self._active if each.over or each.outrun or each.restarts]
         if self._heuristics.starting:  # the first point may yet close the others
             ended = [each for each in ended if each.node.pruned or each.node.crashed]
         for evaluation in ended:
@@ -187,22 +187,27 @@ class Search:
                 self.tree.push(node.snapshot())
             elif not evaluation.over:
                 self._push(node.snapshot(), evaluation, evaluation.relaxed.iterate if evaluation.relaxed else None)
-            elif evaluation.split is None:
+            elif not evaluation.forks:
                 self.tree.stuck.append(node.snapshot())
             else:
-                self._branch(evaluation, evaluation.split)
+                self._branch(evaluation)
             evaluation.close()
         return bool(ended)
 
-    def _branch(self, evaluation: Evaluation, split: Split) -> None:
+    def _branch(self, evaluation: Evaluation) -> None:
         node = evaluation.node
         if node.stored.depth == 0:
             self._heuristics.restart()
-        if self.journal:
-            self.journal.split(node.box, *split)
-        for half, start in zip(node.box.halves(*split), evaluation.starts, strict=True):
-            self._push(Node.of(half, node.bound, node.stored.depth + 1, split.coordinate), evaluation, start)
+        box = node.box
+        for depth, (split, onward) in enumerate(evaluation.forks, node.stored.depth + 1):
+            if self.journal:
+                self.journal.split(box, *split)
+            for side, half in enumerate(box.halves(*split)):
+                if side == onward:
+                    box = half
+                else:
+                    self._push(Node.of(half, node.bound, depth, split.coordinate), evaluation, evaluation.starts[side])
 
     def _push(self, waiting: Node, source: Evaluation, start: Iterate | None) -> None:
         roomy = self.tree.waiting * self.problem.box.buses < MOST_KEPT_STARTS
-        self.tree.push(replace(waiting, inherited=source.inheritance(start if roomy else None)))
+        self.tree.push(replace(waiting, inherited=source.inheritance(start, roomy)))

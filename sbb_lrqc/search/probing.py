@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sbb_lrqc.conic.factored import Iterate
+from sbb_lrqc.relaxations.settings import RelaxedSettings
 from sbb_lrqc.search.forecast import Forecast
 from sbb_lrqc.search.problem import Formulation
 
@@ -26,6 +27,7 @@ class Inheritance:
     iterate: Iterate | None
     pace: float  # of tightening, when it was last measured
     forecast: Forecast
+    settings: RelaxedSettings | None = None  # of this very box, if it was relaxed and then set aside
 
 
 class Probing:

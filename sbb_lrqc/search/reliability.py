@@ -4,6 +4,7 @@ Gains change as other controls are decided, so a few are tried again now and the
 None of this is part of a proof.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from sbb_lrqc.conic.program import Objective
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.search.problem import Formulation, Problem
 
-TRIED_AT_ONCE = 24  # controls in a task
+TRIED_AT_ONCE = 24  # controls in a task, at most
 PROBED = 8  # controls at a node, which is one pass of the engine's lanes
 WORTH_PROBING = 0.5  # of the gap: a node probes only if some setting should cost that much
 RETRIED, RETRY_EVERY = 4, 3  # controls, which is one pass too, and nodes
@@ -64,8 +65,10 @@ class SettingGains:
         self._tried = np.zeros(controls, dtype=bool)
         self._nodes, self._retried_at = 0, np.zeros(controls)
 
-    def take_untried(self, among: Ints) -> Ints:
-        taken = among[~self._tried[among]][:TRIED_AT_ONCE]
+    def take_untried(self, among: Ints, workers: int) -> Ints:
+        """One worker's share of them, in whole passes of the engine's lanes."""
+        share = RETRIED * math.ceil(len(among) / workers / RETRIED)
+        taken = among[~self._tried[among]][: min(share, TRIED_AT_ONCE)]
         self._tried[taken] = True
         return taken
 

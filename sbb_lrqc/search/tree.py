@@ -86,6 +86,11 @@ class Tree:
         return self._heap[0][0] if self._heap else math.inf
 
     @property
+    def next_gap(self) -> float:
+        """The greatest of the waiting nodes', to the cutoff."""
+        return self.cutoff - self.next_bound
+
+    @property
     def waiting(self) -> int:
         return len(self._heap)
 

@@ -225,5 +225,6 @@ def test_true_points_meet_the_checkers_constraints_and_terms_at_every_stage(seed
 
 def test_a_switch_completes_a_loop_once_the_others_on_it_are_closed():
     layout = Layout.of(controlled(sbb_lrqc.load(triangle()), *switches(0, 1, 2)), RelaxationOptions())
-    assert not len(replace(layout.stage, first=np.array([1, 0, 0])).loop_switches)
-    assert replace(layout.stage, first=np.array([1, 0, 1])).loop_switches.tolist() == [1]
+    for closed, completing in (([1, 0, 0], []), ([1, 0, 1], [1])):
+        islands = replace(layout.stage, first=np.array(closed)).switch_islands
+        assert np.flatnonzero(islands[0] == islands[1]).tolist() == completing

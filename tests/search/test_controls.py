@@ -12,7 +12,7 @@ from sbb_lrqc.budget import Budget
 from sbb_lrqc.network.coordinates import SETTING
 from sbb_lrqc.network.settings import at_settings
 from sbb_lrqc.nlp.solve import first_point
-from sbb_lrqc.search import turns
+from sbb_lrqc.search import deciding, turns
 from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.problem import Problem
 from sbb_lrqc.search.tree import Tree
@@ -48,6 +48,7 @@ def best_of_every_setting(network):
     return min(((point.cost, settings) for point, settings in found if point), key=lambda each: each[0])
 
 
+@pytest.mark.usefixtures("long_chains")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_optimum_is_that_of_solving_every_setting(seed, tmp_path, monkeypatch):
     network = mixed(seed)
@@ -60,6 +61,13 @@ def test_the_optimum_is_that_of_solving_every_setting(seed, tmp_path, monkeypatc
     assert result.upper_bound == pytest.approx(best, rel=1e-4)
 
 
+@pytest.fixture
+def long_chains(monkeypatch):
+    """These networks have too few controls for a chain of more than one split."""
+    monkeypatch.setattr(deciding, "chain_length", lambda _: 2)
+
+
+@pytest.mark.usefixtures("long_chains")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_best_settings_survive_every_split_and_every_probe(seed):
     """Under an incumbent that is a little too dear and never improves, they must stay in an open box."""
@@ -76,7 +84,8 @@ def test_the_best_settings_survive_every_split_and_every_probe(seed):
         holding = [bound for bound, (first, last) in ranges if (first <= places).all() and (places <= last).all()]
         assert min(holding, default=math.inf) <= best * (1 + 1e-8)
 
-    Search(problem, tree, Shuffled(problem, 3), Limits(seconds=40), tightening=True).run(watch)
+    workers = 2 + seed // 4  # with more than a chain has splits, the leading node hurries
+    Search(problem, tree, Shuffled(problem, workers), Limits(seconds=40), tightening=True).run(watch)
     assert tree.nodes > 1
 
 

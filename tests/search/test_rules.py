@@ -31,7 +31,7 @@ def last_tightening(case, most):
 
 @pytest.mark.parametrize(("case", "bind"), [("case240_pserc__sad", True), ("case118_ieee__api", False)])
 def test_tightening_takes_the_envelopes_only_where_they_bind(case, bind):
-    assert last_tightening(case, 16).form.envelopes == bind
+    assert last_tightening(case, 20).form.envelopes == bind
 
 
 @pytest.mark.parametrize(("case", "pay"), [("case240_pserc", True), ("case118_ieee__api", False)])
@@ -98,7 +98,7 @@ def test_dives_take_half_of_the_workers_and_go_on_from_the_last_point():
 def test_later_nodes_try_a_few_switches_again():
     problem = Problem(sbb_lrqc.load("case14_ieee__sad", controls="switching"), HELIX)
     executor = Shuffled(problem, 1, fails=lambda task: isinstance(task, Turn))
-    Search(problem, Tree.planted(problem.box, 1e-4), executor, Limits(nodes=7), tightening=True).run(lambda _: None)
+    Search(problem, Tree.planted(problem.box, 1e-4), executor, Limits(nodes=12), tightening=True).run(lambda _: None)
     assert [len(task.controls) for task in executor.tasks if isinstance(task, TrySettings)] == [20, RETRIED, RETRIED]
 
 

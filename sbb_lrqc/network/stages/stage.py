@@ -119,11 +119,13 @@ class Stage:
         return Switches(control, self._branches.where(self._elements(Kind.SWITCH)), first + np.arange(2 * len(control)))
 
     @property
-    def loop_switches(self) -> Ints:
-        """The undecided ones whose ends are joined already."""
+    def switch_islands(self) -> Ints:
+        """Two rows: the islands at the ends of each undecided switch. Every other control has −1 and −2."""
         control, branches, _ = self.switches
         island = island_labels(len(self.in_use), *self.joined)
-        return control[island[branches.source] == island[branches.target]]
+        islands = np.tile([[-1], [-2]], len(self.first))
+        islands[:, control] = island[branches.source], island[branches.target]
+        return islands
 
     @cached_property
     def shunt_generators(self) -> Ints:
