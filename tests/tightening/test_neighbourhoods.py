@@ -1,6 +1,7 @@
 """Tightening by neighbourhoods keeps what the whole relaxation keeps, and its tasks do not grow with the network."""
 
 import pickle
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -62,7 +63,8 @@ def test_the_price_of_a_part_is_the_lagrangian_of_the_rest(name):
     whole, rng = divisible(sbb_lrqc.load(featured_case(2, 16)), name), np.random.default_rng(0)
     optimal = whole.solve(Budget()).z
     for z in (optimal, optimal + 10 * rng.normal(size=len(optimal))):  # the second is outside the cones
-        part = Parts(whole).within(np.sort(rng.choice(16, 10, replace=False)))
+        buses = rng.choice(16, 10, replace=False)
+        part = Parts(whole).within(buses, inner=buses[:6])
         outside, free = z.copy(), np.isin(np.arange(whole.model.columns), part.columns)
         outside[part.rows] = 0.0
         direct, priced = lagrangian(whole.program, whole.objective, outside, free), Prices(whole, z).cost_of(part)
@@ -72,14 +74,30 @@ def test_the_price_of_a_part_is_the_lagrangian_of_the_rest(name):
 
 def test_a_part_has_the_rows_of_the_whole_and_a_balance_only_away_from_its_border():
     whole = divisible(ring(12))
-    part, x = Parts(whole).within(np.arange(5)), np.random.default_rng(0).normal(size=whole.model.columns)
+    part = Parts(whole).within(np.arange(5), inner=np.arange(1, 4))
+    x = np.random.default_rng(0).normal(size=whole.model.columns)
     counts = {run.name: run.count for run in part.program.cones}
     assert (counts["active_balance"], counts["pair_cone"], counts["arc_total"]) == (3, 4, 4)
     assert part.program.matrix @ x[part.columns] == pytest.approx((whole.program.matrix @ x)[part.rows])
 
 
-def ring(buses):
-    lines = [(bus + 1, (bus + 1) % buses + 1, 0.01 + 0.1j, {}) for bus in range(buses)]
+def test_a_part_leaves_out_the_pairs_between_two_buses_of_its_border():
+    whole, buses = divisible(ring(12, chords=[(0, 4)])), np.arange(5)
+    inner = Surroundings(whole.model.layout.graph).inner(buses)
+    counts = {run.name: run.count for run in Parts(whole).within(buses, inner).program.cones}
+    assert inner.tolist() == [1, 2, 3] and counts["pair_cone"] == 4
+
+
+def test_a_neighbourhood_stops_short_of_a_dense_mesh():
+    """Bus 3 has the other buses of the mesh as its neighbours."""
+    layout = Layout.of(ring(40, chords=combinations(range(3, 15), 2)), RelaxationOptions())
+    inside = Surroundings(layout.graph).around([0], 12)
+    assert inside[inside < 20].tolist() == [0, 1, 2, 3]
+
+
+def ring(buses, chords=()):
+    pairs = [*((bus, (bus + 1) % buses) for bus in range(buses)), *chords]
+    lines = [(i + 1, j + 1, 0.01 + 0.1j, {}) for i, j in pairs]
     return sbb_lrqc.load(small_case([10] * buses, [(bus + 1, 50, 50, 0.01, 10) for bus in range(buses)], lines))
 
 

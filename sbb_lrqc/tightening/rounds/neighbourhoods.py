@@ -78,7 +78,8 @@ def _groups(
         limits = (2 * np.array(coordinates)[:, None] + [0, 1]).ravel()
         if not len(limits := limits[sweep.open[limits]]):
             continue
-        part = parts.within(near.around(np.unique(ends[:, coordinates]).tolist(), size))
+        buses = near.around(np.unique(ends[:, coordinates]).tolist(), size)
+        part = parts.within(buses, near.inner(buses))
         program = part.program.cut_off(prices.cost_of(part), cutoff) if prices else part.program
         reading = LimitObjectives(m, sweep.targets(limits), polar)
         objectives = reading.objectives(part.columns)

@@ -28,7 +28,7 @@ class Parts:
     """A **piece** is a variable of a bus or a pair, or some cones with the other variables that join them.
 
     A pair's hull is one piece, and so is a bus's balance with its generators. A part has the pieces whose buses are
-    all inside.
+    all inside, but for those that join only buses of its border. They would add much time and little else.
     """
 
     def __init__(self, relaxation: Relaxation) -> None:
@@ -42,12 +42,15 @@ class Parts:
         self._bus_counts, self._at_bus = np.diff(buses.indptr), sparse.csr_array(buses.T)
         self._run_ends = np.cumsum([run.size * run.count for run in program.cones])
 
-    def within(self, buses: Ints) -> Part:
+    def within(self, buses: Ints, inner: Ints) -> Part:
+        """The border is the buses that are not `inner`."""
         touched, inside = np.unique(_entries(self._at_bus, buses), return_counts=True)
-        pieces = touched[inside == self._bus_counts[touched]]
-        rows, columns = np.sort(_entries(self._rows, pieces)), np.sort(_entries(self._columns, pieces))
+        matters = (inside == 1) | np.isin(touched, _entries(self._at_bus, inner))
+        pieces = touched[matters & (inside == self._bus_counts[touched])]
+        whole, rows = self._program, np.sort(_entries(self._rows, pieces))
+        kept = whole.matrix[rows]
+        columns = np.union1d(_entries(self._columns, pieces), kept.indices)
 
-        whole, kept = self._program, self._program.matrix[rows]
         entries = kept.data, np.searchsorted(columns, kept.indices).astype(np.int32), kept.indptr.astype(np.int32)
         run_rows = np.diff(np.searchsorted(rows, self._run_ends), prepend=0).tolist()
         runs = zip(whole.cones, run_rows, strict=True)

@@ -12,6 +12,7 @@ from sbb_lrqc.network.coordinates import THETA, VM
 from sbb_lrqc.network.graph import Graph
 
 COORDINATES_IN_GROUP = 8  # whose limits share a neighbourhood, and fill the engine's lanes twice
+MOST_PAIRS = 2  # for each bus that was asked for. A dense mesh of 40 buses can take thirty times the usual time
 
 
 class Surroundings:
@@ -26,13 +27,26 @@ class Surroundings:
             self._links[j].append((length, i, pair))
 
     def around(self, centre: list[int], size: int) -> Ints:
-        """About `size` buses: those nearest to `centre`, and their neighbours. The centre's own are always there."""
-        inside = set(centre)
+        """About `size` buses: those nearest to `centre`, and their neighbours. The centre's own are always there.
+
+        There are fewer where the next ones would bring in a dense mesh.
+        """
+        inside, pairs = set[int](), 0
         for distance, bus in self._outward(centre):
             if distance > 0 and len(inside) >= size:
                 break
-            inside.update(other for _, other, _ in self._links[bus])
+            new = {bus, *(other for _, other, _ in self._links[bus])} - inside
+            grown = inside | new
+            pairs += len({pair for each in new for _, other, pair in self._links[each] if other in grown})
+            if distance > 0 and pairs > MOST_PAIRS * size:
+                break
+            inside = grown
         return np.array(sorted(inside))
+
+    def inner(self, buses: Ints) -> Ints:
+        """Those whose neighbours are all among them."""
+        inside = set(buses.tolist())
+        return buses[[all(other in inside for _, other, _ in self._links[bus]) for bus in buses.tolist()]]
 
     def groups(self, box: Box) -> Iterator[list[int]]:
         """All coordinates of V and θ, in small groups that are connected."""
