@@ -83,7 +83,9 @@ def main() -> None:
     parser.add_argument("--handling", type=float, default=0.0011, help="seconds of Ray's for each task")
     parser.add_argument("--controls", metavar="KIND,...")
     parser.add_argument("--start", help="a result or a solved case, which every run has as its first point")
-    parser.add_argument("--seconds", type=float, default=math.inf, help="stops the baseline; the rest go to its gap")
+    parser.add_argument(
+        "--seconds", type=float, default=math.inf, help="the least for the baseline; the rest go to its gap"
+    )
     parser.add_argument("--beat", type=Path, help="a table of `case` and `gap_pct`: the baseline stops below that gap")
     args = parser.parse_args()
     print_table(line for case, path in case_files(args.cases).items() for line in _lines(case, path, args))
@@ -133,8 +135,14 @@ def _simulated(problem: Problem, workers: int, handling: float) -> Simulated:
 
 
 def _run(problem: Problem, tree: Tree, executor: Executor, seconds: float, gap: float) -> Search:
+    """After `seconds`, it waits for the gap's next fall. Time on a plateau would flatter the other runs."""
+    plateau = math.inf
+
     def far_enough() -> bool:
-        return _gap(search) <= gap or search.seconds >= seconds
+        nonlocal plateau
+        if search.seconds < seconds:
+            plateau = _gap(search)
+        return _gap(search) <= gap or _gap(search) < plateau or search.seconds >= 2 * seconds
 
     search = Search(problem, tree, executor, Limits(interrupted=far_enough), tightening=True)
     search.run(lambda _: None)
