@@ -141,7 +141,8 @@ def spanning_forest(network: Network, pairs: Pairs) -> Forest:
 
     linked = pairs.limited.copy()
     linked[edges] = True
-    return Forest(root, sparse.csr_array(paths), linked)
+    # SciPy would sort it in place on first use, perhaps while another thread reads it.
+    return Forest(root, sparse.csr_array(paths).sorted_indices(), linked)
 
 
 def shortest_walks(buses: int, pairs: Pairs, source: Ints, target: Ints) -> sparse.csr_array:

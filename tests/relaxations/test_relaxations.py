@@ -10,9 +10,11 @@ from sbb_lrqc.conic.cones import Kind, spans, unpack
 from sbb_lrqc.network.box import Box
 from sbb_lrqc.network.cliques import chordal_cliques
 from sbb_lrqc.network.point import OperatingPoint, branch_flows, cost, max_violation, mismatch
-from sbb_lrqc.relaxations.catalogue import BLOCKS, CUTS
+from sbb_lrqc.relaxations.catalogue import BLOCKS, COMMON, CUTS, build
+from sbb_lrqc.relaxations.constraints.cones import gram_of
 from sbb_lrqc.relaxations.layout import Layout
 from sbb_lrqc.relaxations.options import ENGINES, RELAXATIONS, RelaxationOptions
+from sbb_lrqc.relaxations.region import with_every_star
 from sbb_lrqc.relaxations.relaxation import Relaxation
 from tests.cases import random_case
 
@@ -204,3 +206,11 @@ def test_an_exact_relaxation_is_at_the_local_solution_and_a_loose_one_is_not():
     exact, loose = (sbb_lrqc.bound("case30_ieee", relaxation=name) for name in ("sdp", "soc"))
     assert exact.distance_to_local < 0.1 < loose.distance_to_local
     assert exact.constraint_violation < 0.5 < loose.constraint_violation
+
+
+def test_the_matrices_that_threads_share_need_no_sorting_in_place():
+    layout = Layout.of(sbb_lrqc.load("case30_ieee", controls="taps"), RelaxationOptions("sdp-cuts"))
+    assert layout.graph.forest.paths.has_canonical_format
+    layout, region = with_every_star(layout)
+    gram = gram_of(build(layout, layout.box, region, COMMON))
+    assert gram.left.has_canonical_format and gram.right.has_canonical_format

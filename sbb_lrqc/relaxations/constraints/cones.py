@@ -58,7 +58,8 @@ def _gram(layout: Layout, currents: sparse.csr_array) -> Gram:
     # A step counts by the power that it would drive through the branches.
     metric = np.zeros(left.shape[0])
     metric[: buses.shape[0] + len(layout.pairs)] = 1.0
-    return Gram(left, right, metric)
+    # SciPy would sort them in place on first use, perhaps while another thread reads them.
+    return Gram(left.sorted_indices(), right.sorted_indices(), metric)
 
 
 def _hermitian(m: Lifted, cliques: Ints) -> None:
