@@ -16,6 +16,7 @@ from sbb_lrqc.conic.cones import into_dual_cone
 from sbb_lrqc.conic.program import EPSILON, Objective, Program
 
 _BLOCK = 256  # terms that are added together first. Two short sums round far less than one long one
+_AT_ONCE = 8  # objectives. The arrays of many more do not fit the processor's cache
 
 
 def lagrangians(program: Program, objectives: Sequence[Objective], z: Floats, free: Bools) -> list[Objective]:
@@ -39,7 +40,9 @@ def lagrangian(program: Program, objective: Objective, z: Floats, free: Bools) -
 
 def safe_bounds(program: Program, objectives: Sequence[Objective], z: Floats) -> list[float]:
     """A proven lower bound on each objective over `program`."""
-    return [each.constant for each in lagrangians(program, objectives, z, np.zeros(len(program.lower), dtype=bool))]
+    none_free = np.zeros(len(program.lower), dtype=bool)
+    parts = (slice(first, first + _AT_ONCE) for first in range(0, len(objectives), _AT_ONCE))
+    return [each.constant for part in parts for each in lagrangians(program, objectives[part], z[part], none_free)]
 
 
 def safe_bound(program: Program, objective: Objective, z: Floats) -> float:

@@ -63,14 +63,16 @@ class Simulated:
 
     def _outcome(self, task: Task, seconds: float) -> Outcome:
         times: list[float] = []
+        cold = self.tasks <= self.capacity  # a worker's first task finds nothing in its caches
         if isinstance(task, Narrow):
-            times = self._samples[len(task.targets), task.targets.coordinate[0] < task.box.buses]
+            times = self._samples[len(task.targets), task.targets.coordinate[0] < task.box.buses, cold]
             if len(times) >= self._sample:
                 nowhere = np.full((2, len(task.box.lower)), np.inf)
                 unmoved = Narrowed(task.box, np.ones(len(task.targets), dtype=bool), nowhere)
                 return Outcome(self.tasks, unmoved, seconds=self._rng.choice(times))
-        if self.tasks <= self.capacity:  # a worker's first task finds nothing in its caches
+        if cold:
             self._worker = Relaxations(self._layout)
+            native._solver.cache_clear()
             native._analysis.cache_clear()
         start = time.process_time()
         outcome = run_task(self.tasks, task, self._worker, Budget(seconds))

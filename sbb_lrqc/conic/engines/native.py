@@ -57,8 +57,8 @@ class NativeEngine(Engine):
             for goal, constant in zip(goals, constants, strict=True)
         ]
         with budget.inside("native", len(costs)):
-            analysis = _analysis(self._standard.pattern)
-            outcomes = _native.minimise(self._standard, analysis, costs * ~unused, ends, x, z, lambda: budget.expired)
+            solver, analysis = _solver(self._standard)
+            outcomes = solver.minimise(costs * ~unused, ends, x, z, lambda: budget.expired)
         x = np.where(unused, idle, x)
 
         work = analysis.operations + ENTRY_WORK * (analysis.entries + program.matrix.nnz)
@@ -72,6 +72,13 @@ class NativeEngine(Engine):
     @cached_property
     def _clarabel(self) -> ClarabelEngine:
         return ClarabelEngine(self.program)
+
+
+@lru_cache(maxsize=1)
+def _solver(standard: Any) -> tuple[Any, Any]:
+    """And its analysis. The tasks of a round of tightening have equal programs, and so share the walk to the centre."""
+    analysis = _analysis(standard.pattern)
+    return _native.Solver(standard, analysis), analysis
 
 
 @lru_cache(maxsize=4)

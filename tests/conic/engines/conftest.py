@@ -12,7 +12,11 @@ WIDEST = native_module().__name__.rpartition(".")[2]
 def each_instruction_set(request, monkeypatch):
     for engine in (native, descent):
         monkeypatch.setattr(engine, "_native", import_module(f"{PACKAGE}.{request.param}"))
-        engine._analysis.cache_clear()
+    clear_caches()
     yield
-    for engine in (native, descent):
-        engine._analysis.cache_clear()
+    clear_caches()
+
+
+def clear_caches():
+    for cached in (native._solver, native._analysis, descent._analysis):
+        cached.cache_clear()

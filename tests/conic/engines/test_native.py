@@ -112,11 +112,32 @@ def test_the_answer_is_the_same_in_every_run_and_thread():
 
 def test_boxes_with_one_pattern_share_an_analysis():
     program, objective, _ = random_program(5)
+    native._solver.cache_clear()
     native._analysis.cache_clear()
     for room in (0.0, 0.1, 0.2):
         bound(NativeEngine, replace(program, upper=program.upper + room), objective)
     bound(NativeEngine, *random_program(6)[:2])
     assert native._analysis.cache_info().misses == 2
+
+
+def test_equal_programs_share_a_centre_and_get_the_same_digits():
+    program = mixtures(0)
+    objectives = list(map(Objective, np.random.default_rng(0).normal(size=(3, len(program.lower)))))
+    native._solver.cache_clear()
+    duals = [
+        np.array([answer.z for answer in NativeEngine(each).minimise_each(objectives, [ALONE] * 3, Budget())])
+        for each in (program, replace(program), replace(program, matrix=2 * program.matrix))
+    ]
+    assert native._solver.cache_info()[:2] == (1, 2)  # hits and misses
+    assert (duals[0] == duals[1]).all()
+
+
+def test_bold_solves_that_stall_begin_again_and_keep_their_best_bounds():
+    program, goal = mixtures(1), replace(ALONE, tolerance=0.0)  # which no solve can meet
+    objectives = list(map(Objective, np.random.default_rng(1).normal(size=(5, len(program.lower)))))
+    stalled = NativeEngine(program).minimise_each(objectives, [goal] * 5, Budget())
+    optima = [bound(ClarabelEngine, program, objective, Goal(10.0, 1e-7)) for objective in objectives]
+    assert [answer.bound for answer in stalled] == pytest.approx(optima, abs=1e-6)
 
 
 def test_clarabel_takes_a_solve_that_does_not_converge_and_that_is_counted():

@@ -50,6 +50,7 @@ public:
     Vector cost;
     Vector primal, dual;  // the residuals G x + h − s and c − Gᵀz, as of `measure`
     Real misfit{};        // zᵀ primal, likewise
+    Real last_error{};    // likewise
 
     Cones<Real>& cones() { return cones_; }
 
@@ -93,7 +94,7 @@ public:
         });
         m.ray /= size;
         misfit = priced;
-        m.error = abs(m.value - m.bound - misfit) + abs(misfit);
+        m.error = last_error = abs(m.value - m.bound - misfit) + abs(misfit);
         return m;
     }
 
@@ -141,6 +142,8 @@ private:
     static constexpr double kLeastKept = 0.2;  // of each cone's distance from its boundary, in such a step
     static constexpr double kLanding = 3;      // tolerances: a smaller gap ends the overshooting
     static constexpr double kLastGap = 0.6;    // of the tolerance. Below it, a bold solve cannot shed its residuals
+    // Nor can it if the gap runs far ahead of the error. So below this share of that, a step keeps some of the gap.
+    static constexpr double kGapToError = 0.03, kHeldGap = 0.3;
 
     struct Prediction {
         Steps<Real> steps;
@@ -165,7 +168,8 @@ private:
         // The gap may not fall below the price of the residual that will be left. So in an empty program z grows to a
         // ray.
         const Real unmet = (1 - primal_step) * -misfit;
-        const Real least_gap = max(unmet, manner.bold * kLastGap * manner.tolerance);
+        const Real behind_error = min(kGapToError * last_error, kHeldGap * p.gap);
+        const Real least_gap = max(unmet, manner.bold * max(kLastGap * manner.tolerance, behind_error));
         const double degree = std::max(cones_.degree() + (kWeightBarrier * program_.weights()), 1.0);
         const Real mu = max(max(sigma * p.gap, least_gap) / degree, manner.least_mu);
         return {mu, min(6 * primal_step * dual_step, constant<Real>(1.0))};

@@ -73,9 +73,9 @@ Stop stop_when(const nb::callable& expired) {
 
 // Each row of `goals` is (unit, tolerance, enough, futile). Fills x and z, and returns (status, bound, error,
 // iterations).
-auto minimise_all(const Program& program, const Analysis& analysis, const Table<const double>& costs,
-                  const std::vector<std::array<double, 4>>& goals, const Table<double>& x, const Table<double>& z,
-                  const nb::callable& expired) {
+auto minimise_all(Solver& solver, const Table<const double>& costs, const std::vector<std::array<double, 4>>& goals,
+                  const Table<double>& x, const Table<double>& z, const nb::callable& expired) {
+    const Program& program = solver.program();
     if (costs.shape(0) != goals.size() || x.shape(0) != goals.size() || z.shape(0) != goals.size() ||
         x.shape(1) != program.origin.size() || z.shape(1) != static_cast<std::size_t>(program.given_rows)) {
         throw std::invalid_argument("the arrays do not fit the program and the goals");
@@ -94,7 +94,7 @@ auto minimise_all(const Program& program, const Analysis& analysis, const Table<
     const Stop stop = stop_when(expired);
     {
         const nb::gil_scoped_release released;
-        minimise(program, analysis, jobs, stop);
+        solver.minimise(jobs, stop);
     }
     std::vector<std::tuple<Status, double, double, int>> outcomes;
     outcomes.reserve(jobs.size());
@@ -176,13 +176,16 @@ NB_MODULE(MODULE_NAME, m) {  // NOLINT(performance-unnecessary-value-param)
         .def("__hash__", &hash);
     nb::class_<Program>(m, "Program")
         .def("__init__", &construct)
+        .def("__eq__", [](const Program& a, const Program& b) { return a == b; })
+        .def("__hash__", [](const Program& program) { return hash(program.pattern); })
         .def_prop_ro("pattern", [](const Program& program) { return program.pattern; }, nb::rv_policy::move);
     nb::class_<Analysis>(m, "Analysis")
         .def(nb::init<const Pattern&>(), nb::call_guard<nb::gil_scoped_release>())
         .def_ro("entries", &Analysis::entries)
         .def_ro("operations", &Analysis::operations);
-    m.def("minimise", &minimise_all, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().noconvert(),
-          nb::arg().noconvert(), nb::arg());
+    nb::class_<Solver>(m, "Solver")
+        .def(nb::init<const Program&, const Analysis&>(), nb::keep_alive<1, 2>(), nb::keep_alive<1, 3>())
+        .def("minimise", &minimise_all, nb::arg(), nb::arg(), nb::arg().noconvert(), nb::arg().noconvert(), nb::arg());
     nb::class_<Factored>(m, "Factored")
         .def("__init__", &construct_factored)
         .def_prop_ro("pattern", [](const Factored& problem) { return problem.pattern; }, nb::rv_policy::move);

@@ -29,6 +29,8 @@ struct Input {
 struct Cone {
     int row, size;
     int first_column, columns;  // its part of `Program::cone_columns`
+
+    bool operator==(const Cone&) const = default;
 };
 
 // Variables λ ≥ 0 that nothing but a few equations hold, such as the weights of a convex hull.
@@ -38,6 +40,7 @@ struct Hull {
     std::vector<double> coefficients;  // dense, by equations
 
     [[nodiscard]] const double* row(int a) const { return coefficients.data() + (a * size); }
+    bool operator==(const Hull&) const = default;
 };
 
 // Where the Newton matrix has entries. Programs with equal patterns share an ordering and a symbolic factorisation.
@@ -74,6 +77,7 @@ public:
     [[nodiscard]] int variables() const { return pattern.variables; }
     [[nodiscard]] int weights() const { return rows() - first_weight; }
     [[nodiscard]] int rows() const { return length(offset); }
+    bool operator==(const Program&) const = default;
 
 private:
     void find_hulls(const Input& input, const Sparse& by_columns);

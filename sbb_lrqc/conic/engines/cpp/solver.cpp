@@ -123,6 +123,7 @@ private:
         write(method_.point.z, l, start_.point.z);
         write(method_.primal, l, start_.primal);
         set_lane(method_.misfit, l, start_.misfit);
+        set_lane(method_.last_error, l, 0.0);
     }
 
     // The last iterate is not always the best, least of all after a breakdown.
@@ -233,15 +234,16 @@ void reset(const Program& program, Method<double>& method, double least, double 
 // Walks to the analytic centre, which is on the central path for a cost of zero. From there, any cost takes half the
 // iterations of a cold start. It fails if the program has no interior. A thin one is worth a long walk, since a cold
 // start would repeat that walk for every job.
-bool find_centre(const Program& program, Method<double>& method, const Stop& stop) {
+std::optional<Point<double>> find_centre(const Program& program, const Analysis& analysis, const Stop& stop) {
+    Method<double> method(program, analysis);
     reset(program, method, 0.1, kCentreMu);
     for (int iteration = 0; iteration < kMostIterations && !stop(); ++iteration) {
         const double step = method.step({.least_mu = kCentreMu, .tolerance = kCentreMu, .busy = 1, .wary = 1});
         const Measures<double> m = method.measure();
-        if (m.ray > kClearRay || !std::isfinite(m.error)) return false;
-        if (m.infeasibility < kFeasible && step > 0.5) return true;
+        if (m.ray > kClearRay || !std::isfinite(m.error)) break;
+        if (m.infeasibility < kFeasible && step > 0.5) return std::move(method.point);
     }
-    return false;
+    return std::nullopt;
 }
 
 // How far the cost ranges over the Dikin ellipsoid, given the Newton matrix at the centre.
@@ -254,12 +256,13 @@ double dikin_radius(Method<double>& method, std::vector<double> cost) {
 
 // Where to begin, and each job on the scale that suits that point.
 std::pair<Start, std::vector<Scaled>> prepare(const Program& program, const Analysis& analysis, std::span<Job> jobs,
-                                              const Stop& stop) {
+                                              std::optional<Point<double>> centre) {
     Method<double> method(program, analysis);
     std::vector<Scaled> queue;
-    const bool central = jobs.size() > 1 && find_centre(program, method, stop);
-    const bool bold = central && program.hermitian.empty();  // with those cones it saves no iterations
-    if (central) {
+    const bool bold = centre && program.hermitian.empty();  // with those cones it saves no iterations
+    if (centre) {
+        method.point = std::move(*centre);
+        method.measure();
         method.factorise();
         for (Job& job : jobs) {
             const double radius = dikin_radius(method, scaled(program, job, 1.0).cost);
@@ -272,8 +275,7 @@ std::pair<Start, std::vector<Scaled>> prepare(const Program& program, const Anal
     return {start_at(method, bold), std::move(queue)};
 }
 
-void check(const Program& program, const Analysis& analysis, std::span<const Job> jobs) {
-    if (analysis.pattern != program.pattern) throw std::invalid_argument("the analysis is of another program");
+void check(const Program& program, std::span<const Job> jobs) {
     for (const Job& job : jobs) {
         if (job.cost.size() != program.origin.size()) throw std::invalid_argument("the cost has the wrong length");
         if (!std::ranges::all_of(job.cost, [](double value) { return std::isfinite(value); })) {
@@ -287,19 +289,32 @@ void check(const Program& program, const Analysis& analysis, std::span<const Job
 
 }  // namespace
 
-void minimise(const Program& program, const Analysis& analysis, std::span<Job> jobs, const Stop& stop) {
-    check(program, analysis, jobs);
+Solver::Solver(const Program& program, const Analysis& analysis) : program_(program), analysis_(analysis) {
+    if (analysis.pattern != program.pattern) throw std::invalid_argument("the analysis is of another program");
+}
+
+void Solver::minimise(std::span<Job> jobs, const Stop& stop) {
+    check(program_, jobs);
     for (Job& job : jobs) {
-        std::ranges::copy(program.origin, job.x.begin());
+        std::ranges::copy(program_.origin, job.x.begin());
         std::ranges::fill(job.z, 0.0);
     }
     if (stop()) return;
-    const auto [start, queue] = prepare(program, analysis, jobs, stop);
+    const auto [start, queue] = prepare(program_, analysis_, jobs, jobs.size() > 1 ? centre(stop) : std::nullopt);
     if (jobs.size() > 1) {
-        Runner<Lanes>(program, analysis, start, queue).run(stop);
+        Runner<Lanes>(program_, analysis_, start, queue).run(stop);
     } else {
-        Runner<double>(program, analysis, start, queue).run(stop);
+        Runner<double>(program_, analysis_, start, queue).run(stop);
     }
+}
+
+std::optional<Point<double>> Solver::centre(const Stop& stop) {
+    const std::scoped_lock lock(mutex_);
+    if (!sought_) {
+        centre_ = find_centre(program_, analysis_, stop);
+        sought_ = centre_ || !stop();
+    }
+    return centre_;
 }
 
 }  // namespace conic

@@ -3,12 +3,13 @@
 
 #include <cstdint>
 #include <limits>
-#include <memory>
+#include <mutex>
 #include <optional>
 #include <span>
 #include <vector>
 
 #include "analysis.hpp"
+#include "point.hpp"
 #include "program.hpp"
 
 namespace conic {
@@ -35,7 +36,25 @@ struct Job {
     int iterations = 0;
 };
 
-// Throws std::invalid_argument if the analysis is of another pattern, or a job does not fit the program.
-void minimise(const Program& program, const Analysis& analysis, std::span<Job> jobs, const Stop& stop);
+// The program and its analysis must outlive it. Several threads may use it at once.
+class Solver {
+public:
+    Solver(const Program& program, const Analysis& analysis);  // throws std::invalid_argument if their patterns differ
+
+    // Throws std::invalid_argument if a job does not fit the program.
+    void minimise(std::span<Job> jobs, const Stop& stop);
+
+    [[nodiscard]] const Program& program() const { return program_; }
+
+private:
+    // It is sought once for all calls, unless that is stopped. None if the program has no interior.
+    std::optional<Point<double>> centre(const Stop& stop);
+
+    const Program& program_;
+    const Analysis& analysis_;
+    std::mutex mutex_;
+    bool sought_ = false;
+    std::optional<Point<double>> centre_;
+};
 
 }  // namespace conic

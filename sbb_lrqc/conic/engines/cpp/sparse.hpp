@@ -57,6 +57,8 @@ struct Sparse : Lists {
         }
         return result;
     }
+
+    bool operator==(const Sparse&) const = default;
 };
 
 }  // namespace conic
