@@ -14,7 +14,7 @@ from sbb_lrqc.search.active import WAIT, ActiveNode, Handler
 from sbb_lrqc.search.branching import Fork, Split, choose_split
 from sbb_lrqc.search.deciding import Deciding, is_behind, probed
 from sbb_lrqc.search.forecast import pair_error
-from sbb_lrqc.search.probing import LEAST_GAIN, SURE_GAIN, Inheritance, Probing, fall, split_gain
+from sbb_lrqc.search.probing import CLOSING_SHARE, LEAST_GAIN, SURE_GAIN, Inheritance, Probing, fall, split_gain
 from sbb_lrqc.search.problem import Formulation, Neighbourhood
 from sbb_lrqc.search.reliability import SettingGains
 from sbb_lrqc.search.stalling import Rounds
@@ -183,6 +183,7 @@ class Evaluation:
             if is_first and fall(node.tree.cutoff - node.stored.bound, node.gap) < LEAST_GAIN:
                 self._probing.forecast.gained_nothing(relaxed, node.stored.split)
             self._probing.relaxed(node.bound, node.tree.cutoff)
+            self._split_if_it_closes(relaxed)
             self._split_if_it_pays(relaxed, SURE_GAIN)
         # A round has a solve for each limit that one solve models. Below the root, branching is tried sooner.
         modelled = (strengthening.neighbourhood or node.box.buses) / node.box.buses
@@ -257,6 +258,13 @@ class Evaluation:
             if self._probing.pays(share, least_gain):
                 self._conclude(split, [relaxed.iterate] * 2)
         return self._concluded
+
+    def _split_if_it_closes(self, relaxed: Relaxed) -> None:
+        """Whatever the pace of tightening, whose solves can take minutes so near to the cutoff."""
+        if 0 < relaxed.guide.gap < math.inf and not self._too_rough(relaxed):
+            split, share = self._probing.forecast.best(relaxed)
+            if share >= CLOSING_SHARE:
+                self._conclude(split, [relaxed.iterate] * 2)
 
     def _split_to_try(self, relaxed: Relaxed) -> Probe | None:
         """On the box that was relaxed, so that later tightening does not count as the split's gain."""

@@ -17,6 +17,7 @@ FIRST_WAIT = 12  # limits, before the pace of tightening is first measured
 QUICK_PACE = 0.15  # from which no split is tried
 SURE_GAIN = 0.03  # of a split that is made without a look for a better one
 LEAST_GAIN = 0.01  # of any split
+CLOSING_SHARE = 0.7  # of the gap, from which a split is made at once. At 0.25, case588_sdet__sad no longer closes
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,14 @@ import sbb_lrqc
 from sbb_lrqc.budget import Budget
 from sbb_lrqc.search import evaluation, forecast, probing
 from sbb_lrqc.search.forecast import CANDIDATES, TRIAL_AGE, Forecast, pair_error
+from sbb_lrqc.search.loop import Limits, Search
 from sbb_lrqc.search.probing import FIRST_WAIT, LEAST_GAIN, SURE_GAIN, Inheritance, Probing, split_gain
 from sbb_lrqc.search.problem import Formulation, Problem
-from sbb_lrqc.search.tasks import Probe, Relax
+from sbb_lrqc.search.tasks import Probe, Relax, Tighten
+from sbb_lrqc.search.tree import Tree
 from tests.certificate.test_certificates import certified, kinds
 from tests.search.test_low_rank import low_rank  # noqa: F401
-from tests.search.test_search import HELIX, watched_search
+from tests.search.test_search import HELIX, Shuffled, watched_search
 
 
 @pytest.fixture(params=["by stake", "by trial"])
@@ -114,6 +116,16 @@ def test_a_trial_stands_in_for_the_stake_of_its_angle(root):
     for _ in range(10):
         state.gained_nothing(relaxed, split.coordinate)
     assert state.best(relaxed) == Forecast().best(relaxed)
+
+
+@pytest.mark.parametrize(("left", "splits"), [(0.05, True), (0.9, False)])
+def test_a_split_that_should_close_the_gap_comes_before_any_tightening(root, left, splits):
+    problem, task, relaxed = root
+    tree = Tree.planted(problem.box, (1 - left) * (1 - relaxed.bound / task.cutoff))
+    executor = Shuffled(problem, 1)
+    limits = Limits(nodes=2, interrupted=lambda: any(isinstance(each, Tighten) for each in executor.tasks))
+    Search(problem, tree, executor, limits, tightening=True).run(lambda _: None)
+    assert (tree.nodes > 1) == splits
 
 
 @pytest.mark.parametrize("case", ["case5_pjm", "case24_ieee_rts__sad"])
