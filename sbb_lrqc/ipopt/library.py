@@ -158,7 +158,8 @@ def _callbacks(program: Program, errors: list[BaseException]) -> list[Any]:
 
 
 def _view(address: int, size: int, kind: Any = c_double) -> NDArray[Any]:
-    return np.frombuffer((kind * size).from_address(address), kind)
+    """NumPy reads a type's letter six times as fast as the type itself, and each iteration needs over a dozen views."""
+    return np.frombuffer((kind * size).from_address(address), kind._type_)
 
 
 @cache
