@@ -104,11 +104,13 @@ class Heuristics:
     def busy(self) -> bool:
         return self._running > 0 or bool(self._due) or self._turns.first_is_due
 
-    def next_task(self, incumbent: Candidate | None, worker_seconds: float, workers: int) -> LocalSolve | None:
+    def next_task(
+        self, incumbent: Candidate | None, bound: float, worker_seconds: float, workers: int
+    ) -> LocalSolve | None:
         """`workers` counts those that have an Ipopt of their own. All else waits for the flat start."""
         if self._running >= (1 if self.starting else workers):
             return None
-        task = self._due.pop(0) if self._due else self._turns.next(incumbent, worker_seconds, workers)
+        task = self._due.pop(0) if self._due else self._turns.next(incumbent, bound, worker_seconds, workers)
         self._running += task is not None
         return task
 

@@ -128,8 +128,7 @@ class Search:
     def _next_task(self) -> tuple[Task | None, Evaluation | None]:
         """Work that is sure to be needed comes first: a second task on one node may turn out wasted."""
         # The first relaxation goes before Ipopt, which is slow to fail on a case that it proves infeasible at once.
-        begun, processes = self.tree.nodes > self._first_node, self._executor.processes
-        if begun and (local := self._heuristics.next_task(self.tree.incumbent, self.usage.worker_seconds, processes)):
+        if self.tree.nodes > self._first_node and (local := self._next_local_solve()):
             return local, None
         self._active.sort(key=lambda each: each.node.bound)
         if all(each.node.running for each in self._active):
@@ -140,6 +139,10 @@ class Search:
             if task is not None:
                 return task, evaluation
         return None, None
+
+    def _next_local_solve(self) -> Task | None:
+        worked, processes = self.usage.worker_seconds, self._executor.processes
+        return self._heuristics.next_task(self.tree.incumbent, self.lower_bound, worked, processes)
 
     def _batch(self) -> int:
         """Limits for each task. Tightening waits for the first point, whose cost makes it far sharper."""

@@ -16,7 +16,8 @@ FIRST_TURN = 30  # in multiples of the flat start's time
 LONGEST_DIVE = 10  # first turns
 DIVING = 5  # times as long as walking, where it can dive
 PATIENCE = 100  # turns in vain, after which the local search has half of its first share of the time
-SETBACK = 0.02  # of the saving so far: by how much a dive's point may be dearer than the best, in the mean
+SETBACK = 0.01  # of the gap: by how much a dive's point may be dearer than the best, in the mean
+WIDEST_GAP = 0.1  # of the cost. A wider gap says more about the bound than about what a dive can save
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +36,12 @@ class Dive:
     known: Candidate
     seconds: float
     cutoff: float
+    gap: float  # in cost
     seed: int  # 0 for the first
 
     def __call__(self, problem: Problem, budget: Budget) -> Candidate | None:
         network, rng = problem.layout.network, np.random.default_rng(self.seed)
-        plan = random_plan(network, self.known, rng) if self.seed else first_plan(network, self.known)
+        plan = random_plan(network, self.known, self.gap, rng) if self.seed else first_plan(network, self.known)
         return dive(network, self.known, plan, self.cutoff, budget)
 
 
@@ -57,7 +59,6 @@ class Turns:
         self._may_dive = bool(len(free_switches(network)))
         self._unfinished: Improve | None = None
         self._last_dived: Candidate | None = None
-        self._first_cost: float | None = None
         self._first_length = self._length = 1.0
         self._walked = self._dived = 0.0  # seconds
         self._running = self._dives = self._in_vain = 0
@@ -67,14 +68,12 @@ class Turns:
     def first_is_due(self) -> bool:
         return self._incumbent_is_new and not self._walked
 
-    def next(self, incumbent: Candidate | None, worker_seconds: float, workers: int) -> Turn | None:
+    def next(self, incumbent: Candidate | None, bound: float, worker_seconds: float, workers: int) -> Turn | None:
         share = 1 / 2 / (1 + self._in_vain / PATIENCE)
         if self._walked + self._dived > share * worker_seconds or self._running >= share * workers:
             return None
-        if incumbent and self._first_cost is None:
-            self._first_cost = incumbent.cost
         may_walk = not (self._may_dive and incumbent) or DIVING * self._walked <= self._dived
-        turn = (self._walk(incumbent) if may_walk else None) or self._dive(incumbent)
+        turn = (self._walk(incumbent) if may_walk else None) or self._dive(incumbent, bound)
         self._running += turn is not None
         return turn
 
@@ -103,9 +102,10 @@ class Turns:
         self._incumbent_is_new, self._unfinished = False, None
         return walk
 
-    def _dive(self, incumbent: Candidate | None) -> Dive | None:
-        if not self._may_dive or incumbent is None or self._first_cost is None:
+    def _dive(self, incumbent: Candidate | None, bound: float) -> Dive | None:
+        if not self._may_dive or incumbent is None:
             return None
-        setback = self._rng.exponential(SETBACK * (self._first_cost - incumbent.cost))
+        gap = np.clip(incumbent.cost - bound, 0.0, WIDEST_GAP * abs(incumbent.cost))
+        cutoff = incumbent.cost + self._rng.exponential(SETBACK * gap)
         seed, self._dives = self._dives, self._dives + 1
-        return Dive(self._last_dived or incumbent, LONGEST_DIVE * self._first_length, incumbent.cost + setback, seed)
+        return Dive(self._last_dived or incumbent, LONGEST_DIVE * self._first_length, cutoff, gap, seed)

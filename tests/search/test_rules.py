@@ -67,32 +67,41 @@ def test_the_limits_with_the_highest_stakes_hold_the_bound_down():
 def test_a_walk_over_settings_takes_turns_with_the_tree():
     turns = Turns(sbb_lrqc.load("case5_pjm", controls="switching", max_changes=2))
     best, reached = Candidate(None, 100.0, 0.0), object()
-    first = turns.next(best, worker_seconds=0.0, workers=1)
+    first = turns.next(best, bound=80.0, worker_seconds=0.0, workers=1)
     assert first.known is best
 
     turns.ended(first, reached, first.seconds)  # cut short
-    assert turns.next(best, 1.9 * first.seconds, 1) is None
-    second = turns.next(best, 2 * first.seconds, 1)
+    assert turns.next(best, 80.0, 1.9 * first.seconds, 1) is None
+    second = turns.next(best, 80.0, 2 * first.seconds, 1)
     assert (second.known, second.seconds) == (reached, 2 * first.seconds)
 
     turns.ended(second, reached, first.seconds)  # at its own end
-    assert turns.next(best, 100 * first.seconds, 1) is None
+    assert turns.next(best, 80.0, 100 * first.seconds, 1) is None
 
 
 def test_dives_take_half_of_the_workers_and_go_on_from_the_last_point():
     turns = Turns(sbb_lrqc.load("case5_pjm", controls="switching"))
     given, best, dearer = (Candidate(None, cost, 0.0) for cost in (100.0, 90.0, 90.1))
-    turns.ended(turns.next(given, 0.0, 1), best, 0.5)
+    turns.ended(turns.next(given, 80.0, 0.0, 1), best, 0.5)
     turns.improved(by_a_walk=True)
-    dives = list(iter(lambda: turns.next(best, 10.0, 8), None))
+    dives = list(iter(lambda: turns.next(best, 80.0, 10.0, 8), None))
     assert [(each.known, each.seed) for each in dives] == [(best, seed) for seed in range(4)]
     assert all(90 < each.cutoff < 92 for each in dives)
 
     turns.ended(dives[0], dearer, 1.0)
     turns.ended(dives[1], None, 1.0)
-    assert turns.next(best, 10.0, 8).known is dearer
+    assert turns.next(best, 80.0, 10.0, 8).known is dearer
     turns.improved(by_a_walk=True)
-    assert turns.next(best, 10.0, 8).known is best
+    assert turns.next(best, 80.0, 10.0, 8).known is best
+
+
+@pytest.mark.parametrize(("bound", "gap"), [(99.9, 0.1), (95.0, 5.0), (-np.inf, 10.0)])
+def test_dives_are_as_fine_as_the_gap(bound, gap):
+    turns, best = Turns(sbb_lrqc.load("case5_pjm", controls="switching")), Candidate(None, 100.0, 0.0)
+    turns.next(best, bound, 0.0, 1)  # the walk
+    dives = [turns.next(best, bound, 10.0, 500) for _ in range(200)]
+    assert [each.gap for each in dives] == pytest.approx([gap] * 200)
+    assert np.mean([each.cutoff - best.cost for each in dives]) == pytest.approx(gap / 100, rel=0.3)
 
 
 def test_later_nodes_try_a_few_switches_again():

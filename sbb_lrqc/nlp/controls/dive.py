@@ -37,7 +37,7 @@ class Plan:
     switches: Ints  # the controls that may change
     shares: Floats  # that they start from
     strictness: float  # as in `SharedEquations`
-    penalty: float  # on each z (1 − z), as a share of the cost
+    penalty: float  # the cost of each z (1 − z)
     steps: int  # at most
 
 
@@ -62,7 +62,7 @@ def dive(network: Network, known: Candidate, plan: Plan, cutoff: float, budget: 
     root = run_ipopt(_penalised(problem, columns, FIRST_PENALTY * abs(known.cost)), x, budget, True, **COLD)
     if root is None or not np.isfinite(root.x).all():
         return None
-    problem = _penalised(problem, columns, plan.penalty * abs(known.cost))
+    problem = _penalised(problem, columns, plan.penalty)
     node, waiting = _Node(-np.inf, root, problem.bounds), list[_Node]()
     for _ in range(plan.steps):
         z = node.end.x[columns]

@@ -15,6 +15,7 @@ from sbb_lrqc.nlp.solve import Candidate
 
 MOST_SWITCHES = 500  # in one dive, which must decide about one in ten of them
 PARTS = 0.15, 0.6  # the least and the greatest share of those in a later dive
+PENALTIES = -2.7, -1.3  # the least and the greatest in a later dive, as powers of ten times the gap
 
 
 def free_switches(network: Network) -> Ints:
@@ -27,15 +28,19 @@ def free_switches(network: Network) -> Ints:
 
 def first_plan(network: Network, known: Candidate) -> Plan:
     switches = _region(network, known, MOST_SWITCHES, np.random.default_rng(0))
-    return Plan(switches, settings_of(known)[switches], strictness=1.0, penalty=1e-3, steps=60)
+    return Plan(switches, settings_of(known)[switches], strictness=1.0, penalty=1e-3 * abs(known.cost), steps=60)
 
 
-def random_plan(network: Network, known: Candidate, rng: np.random.Generator) -> Plan:
-    """A part of the network. Half of the plans forget which of its switches are open."""
+def random_plan(network: Network, known: Candidate, gap: float, rng: np.random.Generator) -> Plan:
+    """A part of the network. Half of the plans forget which of its switches are open.
+
+    The penalty follows the gap in cost, since a switch that saves less than the penalty stays as it is.
+    """
     size = rng.uniform(*PARTS) * min(len(free_switches(network)), MOST_SWITCHES)
     switches = _region(network, known, int(np.ceil(size)), rng)
     shares = settings_of(known)[switches] if rng.random() < 0.5 else rng.uniform(0.5, 1.0, len(switches))
-    return Plan(switches, shares, strictness=rng.choice([0.5, 1.0, 1.0]), penalty=10 ** rng.uniform(-4, -2.5), steps=35)
+    strictness, penalty = rng.choice([0.5, 1.0, 1.0]), gap * 10 ** rng.uniform(*PENALTIES)
+    return Plan(switches, shares, strictness, penalty, steps=35)
 
 
 def _region(network: Network, known: Candidate, size: int, rng: np.random.Generator) -> Ints:

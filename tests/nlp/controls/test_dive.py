@@ -66,7 +66,7 @@ def test_local_dives_where_the_walk_gets_nowhere(monkeypatch):
 def test_a_later_dive_changes_only_its_own_part(seed):
     network = load("case30_ieee", controls="switching")
     known = first_point(network, Budget())
-    plan = random_plan(network, known, np.random.default_rng(seed))
+    plan = random_plan(network, known, 0.05 * known.cost, np.random.default_rng(seed))
     changed = np.flatnonzero(dive(network, known, plan, np.inf, Budget()).point.settings == 0)
     assert len(plan.switches) < 0.7 * len(network.controls)
     assert set(changed) <= set(plan.switches)
