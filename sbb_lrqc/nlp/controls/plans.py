@@ -15,7 +15,7 @@ from sbb_lrqc.nlp.solve import Candidate
 
 MOST_SWITCHES = 500  # in one dive, which must decide about one in ten of them
 PARTS = 0.15, 0.6  # the least and the greatest share of those in a later dive
-PENALTIES = -2.7, -1.3  # the least and the greatest in a later dive, as powers of ten times the gap
+PENALTIES = -2.7, -1.3  # the range of log₁₀(penalty / gap) in a later dive
 
 
 def free_switches(network: Network) -> Ints:

@@ -72,6 +72,13 @@ def test_a_later_dive_changes_only_its_own_part(seed):
     assert set(changed) <= set(plan.switches)
 
 
+@pytest.mark.parametrize("gap", [0.1, 1000.0])
+def test_a_later_penalty_is_a_small_share_of_the_gap(gap):
+    network, rng = load("case5_pjm", controls="switching"), np.random.default_rng(0)
+    known = first_point(network, Budget())
+    assert all(0.001 < random_plan(network, known, gap, rng).penalty / gap < 0.06 for _ in range(20))
+
+
 def test_dives_leave_couplers_and_limited_changes_to_the_walk():
     lines = [(1, 2, 0.02 + 0.12j, {}), (2, 3, 1e-7j, {}), (1, 3, 0.02 + 0.12j, {})]
     network = controlled(load(small_case([0, 40, 10], [(1, 200, 100, 0.02, 12)], lines)), *switches(0, 1, 2))
